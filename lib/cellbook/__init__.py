@@ -1,0 +1,1 @@
+"""Battery health prognostics, rebuilt from the raw measurements."""

@@ -1,0 +1,1 @@
+"""Cells: readers for each format, data sources, the cache and simulated cells."""

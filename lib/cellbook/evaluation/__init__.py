@@ -1,0 +1,1 @@
+"""Metrics, claims and the common benchmark."""

@@ -1,0 +1,1 @@
+"""Filters, regressors and optimisers: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Running chapters and rendering the book."""

@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+os.environ["CELLBOOK_OFFLINE"] = "1"
+os.environ["MPLBACKEND"] = "Agg"
+os.environ.pop("CELLBOOK_MIRROR", None)
+REAL_DATA = os.environ.pop("CELLBOOK_DATA", "")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keep the tests out of the user's own cache."""
+    os.environ["CELLBOOK_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def real_data(monkeypatch):
+    """The folder of real measurements, which `cellbook.load` sees only under this fixture."""
+    if not REAL_DATA:
+        if os.environ.get("CELLBOOK_REQUIRE_REAL"):
+            pytest.fail("CELLBOOK_REQUIRE_REAL is set, but CELLBOOK_DATA is not")
+        pytest.skip("needs the real measurements: set CELLBOOK_DATA")
+    folder = Path(REAL_DATA).resolve()
+    monkeypatch.setenv("CELLBOOK_DATA", str(folder))
+    return folder
