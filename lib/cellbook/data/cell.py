@@ -1,0 +1,196 @@
+"""One cell's life: its samples, its charges and discharges, and one row per cycle."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cellbook.data import flags
+from cellbook.errors import InputError, NotApplicable
+
+Pairing = Literal["preceding", "following"]
+
+SAMPLE_COLUMNS = ["test_time_second", "voltage_volt", "current_ampere", "temperature_celsius"]
+
+
+class Cell:
+    """A cell's measurements as recorded, and the tables that follow from them.
+
+    Make one with `cellbook.load` or `Cell.from_capacity`.
+
+    Attributes:
+        name: What the cell is called.
+        samples: One row per sample: `operation`, `test_time_second`, `voltage_volt`,
+            `current_ampere` (positive while charging) and `temperature_celsius` (NaN if not
+            measured). Spikes and empty rows are kept.
+        notes: What the reader noticed, such as files that repeat one another.
+        simulated: Whether the values come from a model and not from a measurement.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        samples: pd.DataFrame,
+        records: pd.DataFrame,
+        notes: Sequence[str] = (),
+        simulated: bool = False,
+    ) -> None:
+        # `records` has a row per operation, in time order: `kind`, and the tester's own
+        # `capacity_ah` for discharges. Operation 1 is its first row.
+        self.name = name
+        self.samples = samples
+        self.notes = tuple(notes)
+        self.simulated = simulated
+        self._records = records[["kind", "capacity_ah"]].reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        label = "simulated " if self.simulated else ""
+        return f"<{label}Cell {self.name!r}: {len(self.cycles)} cycles>"
+
+    @classmethod
+    def from_capacity(cls, values: ArrayLike, name: str = "cell") -> "Cell":
+        """A cell known only by its discharge capacities in Ah, one for each cycle."""
+        try:
+            capacity = np.array(values, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name}: capacities must be numbers ({error}).") from error
+        if capacity.ndim != 1 or not capacity.size:
+            raise InputError(f"{name}: give one capacity for each cycle, as a flat list.")
+        samples = pd.DataFrame(columns=["operation", *SAMPLE_COLUMNS], dtype=float)
+        return cls(name, samples, pd.DataFrame({"kind": "discharge", "capacity_ah": capacity}))
+
+    @cached_property
+    def operations(self) -> pd.DataFrame:
+        """One row per charge or discharge, in time order.
+
+        Columns: `operation`, `kind`, `number` (counted from 1 within its kind), `start_second`,
+        `end_second`, `rest_before_second` (since current last flowed), `capacity_ah` and `flag`.
+        """
+        table = self._records.copy()
+        table.index = table.index + 1
+        table["number"] = table.groupby("kind").cumcount() + 1
+        table = table.join(_summaries(self.samples))
+        charge = table["kind"] == "charge"
+        table["capacity_ah"] = table["capacity_ah"].mask(charge, table["charged_ah"])
+        table["rest_before_second"] = (
+            table["load_start_second"] - table["load_end_second"].ffill().shift()
+        )
+        table["flag"] = flags.operation_flags(table)
+        columns = ["kind", "number", "start_second", "end_second", "rest_before_second"]
+        return table[[*columns, "capacity_ah", "flag"]].rename_axis("operation").reset_index()
+
+    @cached_property
+    def cycles(self) -> pd.DataFrame:
+        """One row per discharge.
+
+        Columns: `cycle` (from 1), `discharge_capacity_ah`, `soh` (as a share of the first
+        unflagged capacity), `start_second`, `rest_before_charge_second`,
+        `rest_before_discharge_second` and `flag` (empty, or why the cycle is unusual).
+        """
+        table = self.operations
+        is_discharge = table["kind"] == "discharge"
+        first_charge = ~is_discharge & is_discharge.shift(fill_value=True)
+        cycle = is_discharge.cumsum() + 1
+        rest = table.loc[first_charge, "rest_before_second"].set_axis(cycle[first_charge])
+        rows = table[is_discharge].reset_index(drop=True)
+        sound = rows.loc[rows["flag"] == "", "capacity_ah"]
+        return pd.DataFrame(
+            {
+                "cycle": rows["number"],
+                "discharge_capacity_ah": rows["capacity_ah"],
+                "soh": rows["capacity_ah"] / (sound.iloc[0] if len(sound) else np.nan),
+                "start_second": rows["start_second"],
+                "rest_before_charge_second": rows["number"].map(rest).astype(float),
+                "rest_before_discharge_second": rows["rest_before_second"],
+                "flag": rows["flag"],
+            }
+        )
+
+    def charge(self, number: int) -> pd.DataFrame:
+        """The samples of the charge with this number, with `step_time_second` from its start."""
+        return self._record("charge", number)
+
+    def discharge(self, number: int) -> pd.DataFrame:
+        """The samples of this cycle's discharge, with `step_time_second` from its start."""
+        return self._record("discharge", number)
+
+    def _record(self, kind: str, number: int) -> pd.DataFrame:
+        if self.samples.empty:
+            raise NotApplicable(f"{self.name} has capacities only, no curves.")
+        operations = np.flatnonzero(self._records["kind"] == kind) + 1
+        if not 1 <= number <= len(operations):
+            raise InputError(f"{self.name} has {len(operations)} {kind}s, and no {kind} {number}.")
+        operation = operations[number - 1]
+        start, stop = self.samples["operation"].searchsorted([operation, operation + 1])
+        record = self.samples.iloc[start:stop].reset_index(drop=True)
+        time = record["test_time_second"]
+        return record.assign(step_time_second=time - time.min())
+
+    def paired_charges(self, pairing: Pairing) -> pd.Series:
+        """For each cycle, the number of the charge that goes with it, or NA if there is none.
+
+        The `"preceding"` charge is the last sound one since the previous discharge. The
+        `"following"` charge is the first sound one before the next discharge: it refills what the
+        cycle took out, and so is known only once the capacity is. Flagged charges are never paired.
+        """
+        if pairing not in ("preceding", "following"):
+            raise InputError(f"Pairing must be 'preceding' or 'following', not {pairing!r}.")
+        table = self.operations
+        done = (table["kind"] == "discharge").cumsum()
+        sound = table.loc[(table["kind"] == "charge") & (table["flag"] == ""), "number"]
+        if pairing == "preceding":
+            paired = sound.groupby(done + 1).last()
+        else:
+            paired = sound.groupby(done).first()
+        return paired.reindex(self.cycles["cycle"]).astype("Int64").rename("charge")
+
+    def until(self, cycle: int) -> "Cell":
+        """The cell as it was known after this cycle, with flags derived from that past alone."""
+        ends = np.flatnonzero(self._records["kind"] == "discharge") + 1
+        if not 1 <= cycle <= len(ends):
+            raise InputError(f"{self.name} has cycles 1 to {len(ends)}, and no cycle {cycle}.")
+        last = ends[cycle - 1]
+        samples = self.samples.iloc[: self.samples["operation"].searchsorted(last + 1)]
+        return Cell(self.name, samples, self._records.iloc[:last], self.notes, self.simulated)
+
+    def end_of_life(self, eol_ah: float) -> int | None:
+        """The first unflagged cycle below the threshold, or None if the cell is censored."""
+        cycles = self.cycles
+        below = cycles[(cycles["flag"] == "") & (cycles["discharge_capacity_ah"] < eol_ah)]
+        return int(below["cycle"].iloc[0]) if len(below) else None
+
+
+def _summaries(samples: pd.DataFrame) -> pd.DataFrame:
+    """What the flags and rest times need to know about each operation's samples."""
+    operation = samples["operation"].astype(int)
+    time, current = samples["test_time_second"], samples["current_ampere"]
+    size = current.abs()
+    # A hundredth of the cell's working current separates load from a sensor's offset.
+    working = size.groupby(operation).quantile(0.75).expanding().median()
+    loaded = size > 0.01 * operation.map(working)
+    inward = current.clip(lower=0)
+    step = time.diff().where(operation.diff() == 0)
+    columns = pd.DataFrame(
+        {
+            "time": time,
+            "load_time": time.where(loaded),
+            "load": size.where(loaded),
+            "volt": samples["voltage_volt"],
+            "missing": samples[SAMPLE_COLUMNS[:3]].isna().any(axis=1),
+            "charged": (inward + inward.shift()) / 2 * step / 3600,
+        }
+    )
+    return columns.groupby(operation).agg(
+        start_second=("time", "min"),
+        end_second=("time", "max"),
+        load_start_second=("load_time", "min"),
+        load_end_second=("load_time", "max"),
+        load_ampere=("load", "median"),
+        max_volt=("volt", "max"),
+        sample_count=("time", "size"),
+        missing_count=("missing", "sum"),
+        charged_ah=("charged", "sum"),
+    )

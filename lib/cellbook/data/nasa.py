@@ -1,0 +1,118 @@
+"""Readers for the NASA Prognostics Center of Excellence battery data: .mat, and the CSV layout."""
+
+import io
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cellbook.data.cell import SAMPLE_COLUMNS, Cell
+from cellbook.data.files import File, read_table
+from cellbook.errors import InputError
+
+_COLUMNS = ["Time", "Voltage_measured", "Current_measured", "Temperature_measured"]
+_KINDS = ("charge", "discharge")  # impedance sweeps hold no time series
+
+
+class _Operation(NamedTuple):
+    kind: str
+    start: datetime
+    capacity_ah: float
+    values: np.ndarray  # one column for each of _COLUMNS
+
+
+def read_mat(file: File) -> Cell:
+    """Read NASA's own format."""
+    from scipy.io import loadmat
+
+    content = file.read()
+    try:
+        variables = loadmat(io.BytesIO(content), simplify_cells=True)
+    except Exception as error:  # SciPy raises a dozen types for a damaged file
+        raise InputError(f"{file.place}: not a whole MATLAB file ({error}).") from error
+    name = next((k for k, v in variables.items() if isinstance(v, dict) and "cycle" in v), None)
+    if name is None:
+        raise InputError(f"{file.place}: no `cycle` structure, so not a NASA battery file.")
+    steps = variables[name]["cycle"]
+    try:
+        operations = [
+            _Operation(
+                step["type"],
+                _moment(step["time"]),
+                _capacity(step["data"].get("Capacity", [])),
+                np.column_stack([step["data"][column] for column in _COLUMNS]).astype(float),
+            )
+            for step in ([steps] if isinstance(steps, dict) else steps)
+            if step["type"] in _KINDS
+        ]
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{file.place}: a step is incomplete ({error!r}).") from error
+    return _cell(name, operations, file)
+
+
+def read_metadata(metadata: File) -> pd.DataFrame:
+    """The index of the CSV layout: one row per operation."""
+    texts = ("type", "start_time", "battery_id", "filename", "Capacity")
+    table = read_table(metadata, ["test_id"], texts)
+    for column in texts:
+        table[column] = table[column].fillna("").astype(str).str.strip()
+    table["type"] = table["type"].str.lower()
+    odd = table.loc[~table["type"].isin([*_KINDS, "impedance"]), "type"]
+    if len(odd):
+        raise InputError(f"{metadata.place}: {odd.iloc[0]!r} is not a type of operation.")
+    return table
+
+
+def read_csv_layout(metadata: File, files: Sequence[File], name: str | None) -> Cell:
+    """Read one cell from `metadata.csv` and the files that it lists."""
+    table = read_metadata(metadata)
+    cells = sorted(set(table["battery_id"]))
+    if name is None and len(cells) == 1:
+        name = cells[0]
+    if name not in cells:
+        raise InputError(
+            f"{metadata.place} holds the cells {', '.join(cells)}: name one of them, "
+            "and give this folder or zip as --data or CELLBOOK_DATA."
+        )
+    by_name = {file.name: file for file in files}
+    rows = table[(table["battery_id"] == name) & table["type"].isin(_KINDS)].drop_duplicates()
+    operations = []
+    for row in rows.sort_values("test_id").itertuples():
+        if row.filename not in by_name:
+            raise InputError(f"{metadata.place} lists {row.filename!r}, which is missing.")
+        try:
+            start = _moment(re.split(r"[\s,]+", row.start_time.strip("[] ")))
+            capacity = _capacity(row.Capacity.strip("[]").replace(",", ".").split())
+        except (ValueError, OverflowError) as error:
+            cause = f"the start time or capacity of {row.filename} cannot be read ({error})"
+            raise InputError(f"{metadata.place}: {cause}.") from error
+        values = read_table(by_name[row.filename], _COLUMNS).to_numpy()
+        operations.append(_Operation(row.type, start, capacity, values))
+    return _cell(name, operations, metadata)
+
+
+def _moment(parts: Any) -> datetime:
+    year, month, day, hour, minute, second = (float(part) for part in parts)
+    day_start = datetime(round(year), round(month), round(day))
+    return day_start + timedelta(hours=hour, minutes=minute, seconds=second)
+
+
+def _capacity(value: Any) -> float:
+    values = np.ravel(value)
+    return float(values[0].real if np.iscomplexobj(values) else values[0]) if values.size else np.nan
+
+
+def _cell(name: str, operations: list[_Operation], file: File) -> Cell:
+    if not any(operation.kind == "discharge" for operation in operations):
+        raise InputError(f"{file.place}: {name} has no discharge.")
+    lengths = [len(operation.values) for operation in operations]
+    offsets = [(operation.start - operations[0].start).total_seconds() for operation in operations]
+    samples = pd.DataFrame(np.vstack([o.values for o in operations]), columns=SAMPLE_COLUMNS)
+    samples["test_time_second"] += np.repeat(offsets, lengths)
+    samples.insert(0, "operation", np.repeat(np.arange(1, len(operations) + 1), lengths))
+    records = pd.DataFrame([o[::2] for o in operations], columns=["kind", "capacity_ah"])
+    note = "Capacities are NASA's own: the charge delivered down to 2.7 V, whatever the cut-off."
+    return Cell(name, samples, records, [note])

@@ -1,0 +1,72 @@
+"""The look of every figure in the book."""
+
+import io
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+from PIL import Image
+
+# The Okabe-Ito palette, which stays distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#8A8F98", "#22262B"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
+
+_STYLE = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "grid.color": "#E8EAED",
+    "font.size": 9.5,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 3.5,
+    "text.parse_math": False,  # a cell's name may contain dollar signs
+}
+
+
+def panels(
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    height: float | None = None,
+    sharex: bool = False,
+    sharey: bool = False,
+) -> tuple[Figure, Any]:
+    """A figure as wide as the page, and its axes. `height` is in inches."""
+    mpl.rcParams.update(_STYLE)  # type: ignore[arg-type]
+    figure = Figure(figsize=(7.6, height or 0.6 + 2.4 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, sharex=sharex, sharey=sharey)
+
+
+def legend_below(figure: Figure) -> None:
+    """One legend for all panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    columns = len(entries) if len(entries) <= 4 else 3
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def png(figure: Figure) -> bytes:
+    """The figure as a small PNG whose bytes depend on its content alone.
+
+    The background is white, so that the figure is legible in the dark theme too.
+    """
+    full, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(full, format="png", dpi=140, facecolor="white")
+    image = Image.open(full).convert("RGB")
+    image.quantize(128, method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        small, format="png", optimize=True
+    )
+    return small.getvalue()
