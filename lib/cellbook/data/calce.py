@@ -20,7 +20,9 @@ REST_SHARE = 0.02  # of a run's working current; less than this is rest
 class _Run(NamedTuple):
     file: File
     start: datetime
-    samples: pd.DataFrame  # SAMPLE_COLUMNS, and `discharged_ah`, the charge drawn since the last row
+    samples: (
+        pd.DataFrame
+    )  # SAMPLE_COLUMNS, and `discharged_ah`, the charge drawn since the last row
 
 
 def read_arbin(files: Sequence[File], name: str) -> Cell:
@@ -39,9 +41,9 @@ def read_cadex(files: Sequence[File], name: str) -> Cell:
     return _cell(name, runs, [0.0] * len(runs), notes)
 
 
-def cell_name(file: File) -> str:
+def cell_name(file_name: str) -> str:
     """`CS2_33` for `CS2_33_10_04_10.xlsx`; empty if the name does not end in a date."""
-    match = re.fullmatch(r"(.+)_\d\d?_\d\d?[a-z]?_\d\d", file.stem)
+    match = re.fullmatch(r"(.+)_\d\d?_\d\d?[a-z]?_\d\d\.(xlsx|txt)", file_name, re.IGNORECASE)
     return match[1] if match else ""
 
 
@@ -58,9 +60,10 @@ def _arbin_run(file: File) -> _Run:
     table = columns_of(pd.concat(sheets).dropna(how="all"), file, _ARBIN, ("Date_Time",))
     time, voltage, current, counter = (table[column] for column in _ARBIN)
     try:
-        start = pd.Timestamp(table["Date_Time"].iloc[0]) - pd.Timedelta(seconds=time.iloc[0])
+        first = table.dropna(subset=["Date_Time", "Test_Time(s)"]).iloc[0]
+        start = pd.Timestamp(first["Date_Time"]) - pd.Timedelta(seconds=first["Test_Time(s)"])
     except (ValueError, IndexError) as error:
-        raise InputError(f"{file.place}: no first row with a date and time.") from error
+        raise InputError(f"{file.place}: no row with a date and time.") from error
     # The counter runs on through a workbook; where it falls, it has restarted from zero.
     counter = counter.ffill().fillna(0)
     step = counter.diff().fillna(0)

@@ -102,7 +102,9 @@ def _moment(parts: Any) -> datetime:
 
 def _capacity(value: Any) -> float:
     values = np.ravel(value)
-    return float(values[0].real if np.iscomplexobj(values) else values[0]) if values.size else np.nan
+    return (
+        float(values[0].real if np.iscomplexobj(values) else values[0]) if values.size else np.nan
+    )
 
 
 def _cell(name: str, operations: list[_Operation], file: File) -> Cell:

@@ -1,0 +1,29 @@
+title: cellbook
+author: the cellbook authors
+copyright: "2026"
+only_build_toc_files: true
+
+execute:
+  execute_notebooks: "off"  # papermill has run them
+
+bibtex_bibfiles: [book/references.bib]
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+sphinx:
+  extra_extensions: [sphinx_exercise, sphinx-mathjax-offline]
+  config:
+    language: en
+    bibtex_reference_style: author_year
+    nb_render_markdown_format: myst
+    nb_merge_streams: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    html_static_path: [book/static]
+    html_css_files: [cellbook.css]
+    html_theme_options:
+      navbar_persistent: []  # the theme's second search box
+      use_download_button: true
+      home_page_in_toc: true
+      logo: {text: cellbook}

@@ -1,0 +1,14 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Foundations
+    chapters:
+      - file: notebooks/primer
+      - file: notebooks/data
+  - caption: The papers
+    chapters:
+      - file: notebooks/jiang2020
+  - caption: Results
+    chapters:
+      - file: book/scorecard
+      - file: book/references

@@ -1,0 +1,145 @@
+"""Simulated cells: a voltage source behind a resistance, which heats, fades and recovers at rest."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cellbook.data.cell import SAMPLE_COLUMNS, Cell
+
+Array = NDArray[np.float64]
+
+FULL_VOLT, EMPTY_VOLT = 4.2, 2.7
+SHORT_REST_SECOND, LONG_REST_SECOND = 600.0, 86400.0
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The parameters of a simulated cell. Losses and gains are shares of the first capacity."""
+
+    cycles: int = 168
+    capacity_ah: float = 1.86
+    fade_per_cycle: float = 0.0017
+    knee_cycle: float = 130
+    knee_loss: float = 2e-5  # times the square of the cycles since the knee
+    rest_every: int = 24  # a long rest comes before each cycle that is a multiple of this
+    regeneration: float = 0.025
+    regeneration_cycles: float = 4.0  # the gain decays by 1/e over this many cycles
+    resistance_ohm: float = 0.09
+    resistance_growth: float = 1.5  # share gained for each share of capacity lost
+    charge_ampere: float = 1.5
+    discharge_ampere: float = 2.0
+    cutoff_ampere: float = 0.02
+    ambient_celsius: float = 24.0
+    heating_kelvin_per_watt: float = 25.0
+    cooling_second: float = 600.0
+    step_second: float = 20.0
+    noise: float = 0.002  # of capacity, as a share; of voltage, current and temperature in step
+
+    def health(self) -> Array:
+        """True capacity of each cycle, as a share of the first, without noise."""
+        n = np.arange(1, self.cycles + 1)
+        loss = self.fade_per_cycle * (n - 1) + self.knee_loss * (n - self.knee_cycle).clip(0) ** 2
+        recent = np.exp(-(n % self.rest_every) / self.regeneration_cycles) * (n >= self.rest_every)
+        return np.maximum(1 - loss + self.regeneration * recent, 0.05)
+
+
+def open_circuit_volt(state_of_charge: Array) -> Array:
+    """Resting voltage: a gentle slope that falls away steeply near empty."""
+    s = state_of_charge
+    return 3.62 + 0.18 * s + 0.4 * s**2 - 0.92 * np.exp(-60 * s)
+
+
+def simulate(truth: Truth, name: str = "simulated", seed: int = 0) -> Cell:
+    """Cycle a cell: a CC-CV charge, a rest, a constant-current discharge, a rest."""
+    rng = np.random.default_rng(seed)
+    health = truth.health()
+    capacity = truth.capacity_ah * health * (1 + truth.noise * rng.standard_normal(truth.cycles))
+    resistance = truth.resistance_ohm * (1 + truth.resistance_growth * (1 - health))
+
+    def cc_cv(state: Array) -> Array:
+        current = np.minimum(
+            truth.charge_ampere, (FULL_VOLT - open_circuit_volt(state)) / resistance
+        )
+        return np.where(current > truth.cutoff_ampere, current, 0.0)
+
+    def constant(state: Array) -> Array:
+        volt = open_circuit_volt(state) - truth.discharge_ampere * resistance
+        return np.where(volt > EMPTY_VOLT, -truth.discharge_ampere, 0.0)
+
+    # Each charge refills what the discharge before it took out.
+    start = 1 - np.r_[capacity[0], capacity[:-1]] / capacity
+    charges = _run(truth, cc_cv, start.clip(0.01), capacity, resistance)
+    discharges = _run(truth, constant, np.ones(truth.cycles), capacity, resistance)
+
+    parts, clock = [], 0.0
+    for cycle, pair in enumerate(zip(charges, discharges, strict=True), start=1):
+        clock += LONG_REST_SECOND if cycle % truth.rest_every == 0 else 0.0
+        for record in pair:
+            time = clock + truth.step_second * np.arange(len(record))
+            parts.append(np.column_stack([time, record]))
+            clock = time[-1] + SHORT_REST_SECOND
+    values = np.vstack(parts)
+    values[:, 1:] += truth.noise * np.array([0.5, 0.5, 10]) * rng.standard_normal((len(values), 3))
+    samples = pd.DataFrame(values, columns=SAMPLE_COLUMNS)
+    samples.insert(0, "operation", np.repeat(np.arange(len(parts)) + 1, [len(p) for p in parts]))
+    records = pd.DataFrame(
+        {
+            "kind": ["charge", "discharge"] * truth.cycles,
+            "capacity_ah": np.column_stack([np.full(truth.cycles, np.nan), capacity]).ravel(),
+        }
+    )
+    return Cell(name, samples, records, ["Simulated: these are not measurements."], simulated=True)
+
+
+def _run(
+    truth: Truth, control: Callable[[Array], Array], state: Array, capacity: Array, ohm: Array
+) -> list[Array]:
+    """Step all cycles at once. Gives voltage, current and temperature, with a rest at each end."""
+    warmth, current = np.zeros_like(state), np.zeros_like(state)
+    running = np.ones(len(state), dtype=bool)
+    rows, idle = [], 0
+    while idle < 10:
+        volt = open_circuit_volt(state.clip(0)) + current * ohm
+        rows.append(np.stack([volt, current, truth.ambient_celsius + warmth], axis=1))
+        state = state + current * truth.step_second / (3600 * capacity)
+        steady = truth.heating_kelvin_per_watt * current**2 * ohm
+        warmth = steady + (warmth - steady) * np.exp(-truth.step_second / truth.cooling_second)
+        current = control(state) * running
+        running = current != 0
+        idle += not running.any()
+    records = np.stack(rows, axis=1)
+    return [record[: np.count_nonzero(record[:, 1]) + 10] for record in records]
+
+
+_CALCE = Truth(
+    cycles=860,
+    capacity_ah=1.15,
+    fade_per_cycle=0.0003,
+    knee_cycle=400,
+    knee_loss=2.5e-6,
+    rest_every=50,
+    regeneration=0.012,
+    resistance_ohm=0.15,
+    charge_ampere=0.55,
+    discharge_ampere=0.55,
+    cutoff_ampere=0.05,
+    step_second=60.0,
+)
+
+
+def simulated_twin(name: str) -> Cell:
+    """A simulated cell that stands in for a known one: the same protocol, an invented life."""
+    seed = zlib.crc32(name.encode())
+    size, fade, resistance = np.random.default_rng(seed).uniform(0.9, 1.1, 3)
+    truth = _CALCE if name.startswith("CS2") else Truth()
+    truth = replace(
+        truth,
+        capacity_ah=truth.capacity_ah * size**0.3,
+        fade_per_cycle=truth.fade_per_cycle * fade**2,
+        resistance_ohm=truth.resistance_ohm * resistance,
+    )
+    return simulate(truth, name, seed)

@@ -1,0 +1,161 @@
+"""Build the book: choose the data, run the chapters that changed, render."""
+
+import hashlib
+import json
+import tempfile
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from filelock import FileLock
+from joblib import cpu_count
+from nbformat import NotebookNode
+from rich.console import Console
+
+from cellbook.data.loading import fingerprint, load
+from cellbook.errors import DataUnavailable, InputError
+from cellbook.publishing import sources
+from cellbook.publishing.execute import execute
+from cellbook.publishing.pages import page
+from cellbook.publishing.render import check_out, render, replace_folder
+
+CLAIMS_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Options:
+    """What `cellbook build` was asked for."""
+
+    chapters: Sequence[str] = ()
+    quick: bool = False
+    simulated: bool = False
+    require_real: bool = False
+    parameters: dict[str, str] = field(default_factory=dict)
+
+
+def build(root: Path, out: Path, options: Options, console: Console) -> bool:
+    """Build the site in `out`, and say whether its cells are simulated."""
+    scripts = sources.chapters(root)
+    if unknown := [name for name in options.chapters if name not in scripts]:
+        raise InputError(f"No chapter is called {unknown[0]!r}; there are {', '.join(scripts)}.")
+    notebooks = {name: sources.read_script(script) for name, script in scripts.items()}
+    defaults = {name: sources.parameters(notebook) for name, notebook in notebooks.items()}
+    chosen = list(dict.fromkeys(options.chapters or scripts))
+    given = _given(options.parameters, {name: defaults[name] for name in chosen})
+    needed = dict.fromkeys(cell for name in chosen for cell in defaults[name].get("cell_names", ()))
+    check_out(out)
+    simulated = options.simulated or not _real_data(list(needed), options.require_real, console)
+    quick = options.quick or (simulated and not options.simulated)
+    library = sources.library_digest()
+
+    def run(name: str) -> NotebookNode | None:
+        """The executed chapter: an earlier run if that still stands, else a new one if chosen."""
+        values = given.get(name, {}) | {"quick": quick, "simulated": simulated}
+        try:
+            data = (
+                [] if simulated else [fingerprint(c) for c in defaults[name].get("cell_names", ())]
+            )
+        except DataUnavailable:
+            return None
+        key = _key(scripts[name], notebooks[name], [values, data, library])
+        kept = out / "executed" / f"{name}.ipynb"
+        if kept.exists():
+            earlier = nbformat.read(kept, as_version=4)
+            if earlier.metadata.get("cellbook_key") == key:
+                console.print(f"{name}: unchanged, skipped")
+                return earlier
+        if name not in chosen:
+            return None
+        console.print(f"{name}: running")
+        start = time.perf_counter()
+        executed = execute(name, notebooks[name], values, root)
+        executed.metadata["cellbook_key"] = key
+        kept.parent.mkdir(exist_ok=True)
+        nbformat.write(executed, kept.with_suffix(".draft"))
+        kept.with_suffix(".draft").replace(kept)
+        console.print(f"{name}: done in {time.perf_counter() - start:.0f} s")
+        return executed
+
+    with FileLock(out / ".lock"), tempfile.TemporaryDirectory(dir=out, prefix=".") as scratch:
+        names = [
+            name
+            for name in scripts
+            if name in chosen or (out / "executed" / f"{name}.ipynb").exists()
+        ]
+        with console.status("Running chapters"), ThreadPoolExecutor(cpu_count()) as pool:
+            runs = dict(zip(names, pool.map(run, names), strict=True))
+        edition = Path(scratch) / "edition"
+        edition.mkdir()
+        claims = []
+        for name, executed in runs.items():
+            if executed is not None:
+                notebook, recorded = page(name, notebooks[name], executed)
+                notebook.metadata["cellbook_source"] = sources.source_digest(scripts[name])
+                nbformat.write(notebook, edition / f"{name}.ipynb")
+                claims += recorded
+        results = {
+            "format": CLAIMS_FORMAT,
+            "data": "simulated" if simulated else "real",
+            "quick": quick,
+            "parameters": options.parameters,
+            "claims": claims,
+        }
+        text = json.dumps(results, indent=1, ensure_ascii=False, allow_nan=False)
+        (edition / "claims.json").write_text(text + "\n", encoding="utf-8")
+        with console.status("Rendering"):
+            render(root, edition, out)
+        replace_folder(edition, out / "edition")
+    return simulated
+
+
+def _real_data(cells: list[str], required: bool, console: Console) -> bool:
+    """Load each cell once, so that bad data stops the build early and chapters find it cached."""
+    try:
+        for cell in cells:
+            fingerprint(cell)
+    except DataUnavailable as error:
+        if required:
+            raise
+        console.print(f"{error} Running on simulated cells with quick settings.")
+        return False
+    with console.status("Reading the measurements"):
+        for cell in cells:
+            load(cell)
+    return True
+
+
+def _given(texts: dict[str, str], defaults: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Hand each `-p` to the chapters that declare it, as the type of its default."""
+    given: dict[str, dict[str, Any]] = {name: {} for name in defaults}
+    known = {key for values in defaults.values() for key in values}
+    known -= {"quick", "simulated", "cell_names"}  # the build sets these, or relies on them
+    for key, text in texts.items():
+        if key not in known:
+            choices = ", ".join(sorted(known)) or "none"
+            raise InputError(f"-p {key}: no such parameter; these chapters take {choices}.")
+        for name, values in defaults.items():
+            if key in values:
+                kind = type(values[key])
+                try:
+                    truth = {"true": True, "false": False}
+                    given[name][key] = truth[text.lower()] if kind is bool else kind(text)
+                except (KeyError, ValueError) as error:
+                    raise InputError(
+                        f"-p {key}: {text!r} is not of type {kind.__name__}."
+                    ) from error
+    return given
+
+
+def _key(script: Path, notebook: NotebookNode, settings: list[Any]) -> str:
+    """All that a chapter's results depend on. Prose is left out: editing it needs no new run."""
+    code = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+    claims = sources.claims_file(script)
+    printed = claims.read_text(encoding="utf-8") if claims.exists() else ""
+    versions = [version(package) for package in ("numpy", "scipy", "pandas", "matplotlib")]
+    everything = json.dumps([code, printed, settings, versions], sort_keys=True)
+    return hashlib.sha256(everything.encode()).hexdigest()

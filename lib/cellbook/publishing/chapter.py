@@ -1,0 +1,127 @@
+"""What a chapter uses to load its cells, show its results and record its claims."""
+
+import base64
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from cellbook.data.cell import Cell
+from cellbook.data.loading import load
+from cellbook.data.simulate import simulated_twin
+from cellbook.evaluation.claims import VERDICTS, read_claims, verdict
+from cellbook.plots.style import png
+from cellbook.publishing import markup, sources
+
+RECORD = "application/vnd.cellbook+json"  # an output that the build reads and no page shows
+
+
+def tally(claims: Iterable[dict[str, Any]]) -> str:
+    """Verdicts counted, such as "12 reproduced, 1 close"."""
+    counts = Counter(claim["verdict"] for claim in claims)
+    return ", ".join(f"{counts[v]} {v}" for v in VERDICTS if counts[v]) or "verdicts withheld"
+
+
+class Chapter:
+    """One run of a chapter. With `simulated`, cells are stand-ins and verdicts are withheld."""
+
+    def __init__(self, name: str, simulated: bool = False) -> None:
+        self.name = name
+        self.simulated = simulated
+        root = Path(os.environ.get("CELLBOOK_SOURCES", sources.ROOT))
+        path = sources.claims_file(root / "notebooks" / f"{name}.py")
+        self._claims = read_claims(path) if path.exists() else {}
+        self._rows: dict[tuple[str, str, str], dict[str, Any]] = {}
+        self._values: dict[str, str] = {}
+        for key, claim in self._claims.items():
+            if claim.kind == "uncheckable":
+                self._record(key, None, None)
+
+    def load(self, names: Iterable[str]) -> dict[str, Cell]:
+        """The named cells: all measured, or all simulated."""
+        return {name: simulated_twin(name) if self.simulated else load(name) for name in names}
+
+    def glue(self, name: str, value: object, spec: str = ".4g") -> None:
+        """Keep a value for the prose, which calls for it with the role `glue:text`."""
+        self._values[name] = markup.number(value, spec)
+
+    def figure(self, figure: Figure, caption: str, alt: str) -> None:
+        """Show a figure. It must be the only one in its notebook cell."""
+        if self.simulated:
+            caption = f"Simulated cells. {caption}"
+        image = base64.b64encode(png(figure)).decode()
+        about = {"caption": caption, "alt": alt}
+        display({"image/png": image, "text/plain": caption}, metadata={"cellbook": about}, raw=True)
+
+    def table(self, frame: pd.DataFrame, caption: str, spec: str = ".4g") -> None:
+        """Show a table, with its index as the first column."""
+        frame = frame.reset_index()
+        rows = (
+            [markup.text(markup.number(value, spec)) for value in row]
+            for row in frame.itertuples(index=False)
+        )
+        self._show(caption, markup.table([markup.text(name) for name in frame.columns], rows))
+
+    def printed(self, source: str, cell: str, quantity: str) -> float:
+        """The number that the paper prints."""
+        return float(self._claims[source, cell, quantity].printed)
+
+    def measure(self, source: str, cell: str, quantity: str, value: ArrayLike) -> None:
+        """Record a number, one number for each seed, or whether a statement holds."""
+        key = (source, cell, quantity)
+        values = np.asarray(value, dtype=float)
+        if self._claims[key].kind == "statement":
+            self._record(key, bool(values == 1), None)
+        else:
+            spread = [float(values.min()), float(values.max())] if values.size > 1 else None
+            self._record(key, float(np.median(values)), spread)
+
+    def _record(
+        self, key: tuple[str, str, str], measured: float | None, spread: list[float] | None
+    ) -> None:
+        claim = self._claims[key]
+        finite = measured is not None and math.isfinite(measured)
+        self._rows[key] = {
+            "paper": self.name,
+            "source": claim.source,
+            "cell": claim.cell,
+            "quantity": claim.quantity,
+            "kind": claim.kind,
+            "printed": claim.value,
+            "decimals": len(claim.printed.partition(".")[2]),
+            "measured": measured if finite else None,
+            "range": spread if spread and all(map(math.isfinite, spread)) else None,
+            "verdict": None if self.simulated else verdict(claim.kind, claim.value, measured),
+            "note": claim.note,
+            "see": claim.see,
+        }
+
+    def claims(self, source: str = "", quantity: str = "") -> list[dict[str, Any]]:
+        """The claims measured so far whose source and quantity start with these words."""
+        keys = (k for k in self._claims if k[0].startswith(source) and k[2].startswith(quantity))
+        return [self._rows[key] for key in keys if key in self._rows]
+
+    def compare(self, claims: Iterable[dict[str, Any]], caption: str) -> None:
+        """Show claims: printed, measured, and the verdict."""
+        self._show(caption, markup.claims_table(claims))
+
+    def _show(self, caption: str, table: str) -> None:
+        label = "Simulated cells. " if self.simulated else ""
+        display({"text/markdown": f"**{label}{markup.text(caption)}**\n\n{table}"}, raw=True)
+
+    def finish(self) -> None:
+        """Check that no claim is left out or left unexplained, and hand the results over."""
+        if missing := [key for key in self._claims if key not in self._rows]:
+            raise ValueError(f"claims never measured: {missing}")
+        failed = (key for key, row in self._rows.items() if row["verdict"] == "not reproduced")
+        if unexplained := [key for key in failed if not self._claims[key].see]:
+            raise ValueError(f"not reproduced, and no section looks for the cause: {unexplained}")
+        display({RECORD: {"values": self._values, "claims": self.claims()}}, raw=True)

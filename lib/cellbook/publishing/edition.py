@@ -1,0 +1,55 @@
+"""The recorded edition: refresh it from a build, or check a build against it.
+
+`python -m cellbook.publishing.edition record|check [OUT]`
+"""
+
+import json
+import math
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from cellbook.errors import InputError
+from cellbook.publishing import sources
+
+TOLERANCE = 1e-3
+# Training amplifies a processor's rounding, so a median over seeds is allowed to move further.
+SEEDED_TOLERANCE = 0.15
+
+
+def differences(recorded: list[dict[str, Any]], fresh: list[dict[str, Any]]) -> list[str]:
+    """One line for each claim on which two runs disagree by more than the tolerance."""
+    old, new = (
+        {" / ".join(c[k] for k in ("paper", "source", "cell", "quantity")): c for c in claims}
+        for claims in (recorded, fresh)
+    )
+    lines = [f"{key}: in one run only" for key in sorted(old.keys() ^ new.keys())]
+    for key in sorted(old.keys() & new.keys()):
+        was, now = old[key]["measured"], new[key]["measured"]
+        tolerance = SEEDED_TOLERANCE if old[key]["range"] else TOLERANCE
+        same = was == now or (None not in (was, now) and math.isclose(was, now, rel_tol=tolerance))
+        if not same:
+            lines.append(f"{key}: recorded {was}, now {now}")
+    return lines
+
+
+def record(root: Path, built: Path) -> None:
+    """Replace the recorded edition by a complete build on real data at the default settings."""
+    results = json.loads((built / "claims.json").read_text(encoding="utf-8"))
+    complete = all((built / f"{name}.ipynb").exists() for name in sources.chapters(root))
+    if results["data"] != "real" or results["quick"] or results["parameters"] or not complete:
+        raise InputError(f"{built} is not a complete build on real data at the default settings.")
+    shutil.rmtree(root / "book" / "edition", ignore_errors=True)
+    shutil.copytree(built, root / "book" / "edition")
+
+
+if __name__ == "__main__":
+    build = Path(sys.argv[2] if sys.argv[2:] else "_build") / "edition"
+    if sys.argv[1] == "record":
+        record(sources.ROOT, build)
+    else:
+        files = (folder / "claims.json" for folder in (sources.ROOT / "book" / "edition", build))
+        found = differences(*(json.loads(f.read_text(encoding="utf-8"))["claims"] for f in files))
+        print("\n".join(found) or "The build agrees with the recorded edition.")
+        sys.exit(bool(found))

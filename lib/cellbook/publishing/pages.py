@@ -1,0 +1,61 @@
+"""Turn an executed notebook into a page: values in the prose, captions on figures, no run times."""
+
+import copy
+import re
+from typing import Any
+
+from nbformat import NotebookNode, from_dict
+
+from cellbook.errors import BuildError
+from cellbook.publishing import markup
+from cellbook.publishing.chapter import RECORD
+
+_GLUE = re.compile(r"\{glue:text\}`([^`]+)`")
+
+
+def page(
+    name: str, source: NotebookNode, executed: NotebookNode
+) -> tuple[NotebookNode, list[dict[str, Any]]]:
+    """The source's prose round the executed code, and the claims that the run recorded.
+
+    Glued values are written into the prose, so that the notebook reads well outside the book too.
+    """
+    notebook = copy.deepcopy(source)
+    ran = iter(copy.deepcopy([cell for cell in executed.cells if cell.cell_type == "code"]))
+    record: dict[str, Any] = {"values": {}, "claims": []}
+    cells = []
+    for cell in notebook.cells:
+        cells.append(cell)
+        if cell.cell_type != "code":
+            continue
+        result = next(ran)
+        for output in result.outputs:
+            if output.get("name") == "stderr":
+                raise BuildError(f"Chapter {name} warned in {cell.id}: {output.text.strip()}")
+            if RECORD in output.get("data", {}):
+                record = output.data[RECORD]
+            else:
+                cell.outputs.append(output)
+                _caption(cell, output)
+        cell.execution_count = result.execution_count
+        if "parameters" in cell.metadata.get("tags", []):
+            injected = next(ran)
+            injected.id, injected.metadata = "injected", from_dict({"tags": ["hide-cell"]})
+            cells.append(injected)
+
+    def value(match: re.Match[str]) -> str:
+        if match[1] not in record["values"]:
+            raise BuildError(f"Chapter {name} calls for {match[1]!r}, which no cell glues.")
+        return markup.text(record["values"][match[1]])
+
+    for cell in cells:
+        if cell.cell_type == "markdown":
+            cell.source = _GLUE.sub(value, cell.source)
+    notebook.cells = cells
+    return notebook, record["claims"]
+
+
+def _caption(cell: NotebookNode, output: NotebookNode) -> None:
+    if about := output.get("metadata", {}).get("cellbook"):
+        figure = {"caption": markup.text(about["caption"])}
+        cell.metadata["mystnb"] = from_dict({"image": {"alt": about["alt"]}, "figure": figure})

@@ -1,0 +1,20 @@
+"""Run another Python tool in a process of its own."""
+
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+
+
+def run(arguments: Sequence[object], environment: Mapping[str, str]) -> str | None:
+    """Run Python with these arguments. Gives None, or what it printed if it failed."""
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        env={**environment, "PYTHONUTF8": "1", "NO_COLOR": "1"},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+    )
+    if done.returncode == 0:
+        return None
+    return (done.stderr or done.stdout).strip() or f"exit status {done.returncode}"

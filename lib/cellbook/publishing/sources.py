@@ -1,0 +1,70 @@
+"""Where the book's sources are, and what a chapter's results depend on."""
+
+import ast
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import yaml
+from nbformat import NotebookNode
+
+LIBRARY = Path(__file__).resolve().parents[1]
+# A wheel carries the sources inside the package; a checkout has them at its root.
+ROOT = LIBRARY / "_sources" if (LIBRARY / "_sources").is_dir() else LIBRARY.parents[1]
+
+
+def chapters(root: Path) -> dict[str, Path]:
+    """The chapters' scripts by name, in the order of the table of contents."""
+
+    def files(entry: Any) -> Iterator[str]:
+        if "file" in entry:
+            yield entry["file"]
+        for child in [*entry.get("parts", []), *entry.get("chapters", [])]:
+            yield from files(child)
+
+    toc = yaml.safe_load((root / "_toc.yml").read_text(encoding="utf-8"))
+    scripts = (root / f"{file}.py" for file in files(toc) if file.startswith("notebooks/"))
+    return {script.stem: script for script in scripts}
+
+
+def read_script(script: Path) -> NotebookNode:
+    """A chapter as a notebook, with cell ids that are the same every time."""
+    notebook = jupytext.reads(script.read_text(encoding="utf-8"), fmt="py:percent")
+    for number, cell in enumerate(notebook.cells, start=1):
+        cell.id = f"cell-{number}"
+    notebook.metadata = {
+        "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
+        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+    }
+    return notebook
+
+
+def parameters(notebook: NotebookNode) -> dict[str, Any]:
+    """The names and default values in a chapter's `parameters` cell."""
+    cells = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", []))
+    return {
+        ast.unparse(line.targets[0]): ast.literal_eval(line.value)
+        for cell in cells
+        for line in ast.parse(cell.source).body
+        if isinstance(line, ast.Assign)
+    }
+
+
+def claims_file(script: Path) -> Path:
+    """Where a chapter's claims are, if it has any."""
+    return script.parent / "claims" / f"{script.stem}.csv"
+
+
+def source_digest(script: Path) -> str:
+    """Changes with a chapter's script or its claims, but not with line endings."""
+    files = (file for file in (script, claims_file(script)) if file.exists())
+    text = "".join(file.read_text(encoding="utf-8") for file in files)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def library_digest() -> str:
+    """Changes with any module of the library."""
+    modules = (p for p in sorted(LIBRARY.rglob("*.py")) if LIBRARY / "_sources" not in p.parents)
+    return hashlib.sha256(b"".join(module.read_bytes() for module in modules)).hexdigest()
