@@ -1,0 +1,54 @@
+"""Working conditions: the mean current and voltage of each cycle's charge and discharge."""
+
+from typing import Literal
+
+import pandas as pd
+
+from cellbook.data.cell import Cell, Pairing
+from cellbook.errors import NotApplicable
+
+FEATURES = {
+    "charge_current_ampere": "Mean charge current (A)",
+    "charge_voltage_volt": "Mean charge voltage (V)",
+    "discharge_current_ampere": "Mean discharge current (A)",
+    "discharge_voltage_volt": "Mean discharge voltage (V)",
+}
+
+
+def charges_by_position(cell: Cell) -> pd.Series:
+    """Pair the Nth real charge with the Nth discharge, whatever their order in time.
+
+    Junk records and top-ups are not counted. One missing or doubled charge shifts all later pairs.
+    """
+    charges = cell.operations.query("kind == 'charge'")
+    junk = charges["flag"].str.contains("impossible voltage|too few samples|top-up")
+    numbers = charges.loc[~junk, "number"]
+    return numbers.set_axis(range(1, len(numbers) + 1)).reindex(cell.cycles["cycle"])
+
+
+def working_conditions(
+    cell: Cell, pairing: Pairing | Literal["position"], loaded_only: bool = False
+) -> pd.DataFrame:
+    """The four `FEATURES` by cycle, as plain means over each record's samples.
+
+    With `loaded_only`, discharge means leave out the samples at rest (under half the peak
+    current). The charge columns are NaN for a cycle that has no paired charge.
+    """
+    if cell.samples.empty:
+        raise NotApplicable(f"{cell.name} has capacities only, no curves.")
+    samples = cell.samples.join(
+        cell.operations.set_index("operation")[["kind", "number"]], on="operation"
+    )
+    charge, discharge = (samples[samples["kind"] == kind] for kind in ("charge", "discharge"))
+    if loaded_only:
+        current = discharge["current_ampere"]
+        discharge = discharge[current < current.groupby(discharge["number"]).transform("min") / 2]
+    paired = charges_by_position(cell) if pairing == "position" else cell.paired_charges(pairing)
+    columns = ["current_ampere", "voltage_volt"]
+    on_charge = charge.groupby("number")[columns].mean().reindex(paired.astype(float))
+    on_discharge = discharge.groupby("number")[columns].mean().reindex(paired.index)
+    return (
+        on_charge.set_axis(paired.index)
+        .add_prefix("charge_")
+        .join(on_discharge.add_prefix("discharge_"))
+    )

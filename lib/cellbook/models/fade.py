@@ -1,0 +1,62 @@
+"""An empirical fade curve, a line plus an exponential, and the smoothing that precedes its fit."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import linalg, optimize, stats
+
+Array = NDArray[np.float64]
+
+
+def smooth(values: ArrayLike, sigma: float) -> Array:
+    """Minimise |x - b|^2 + sigma |Dx|^2, where D takes first differences, by a banded solve."""
+    b = np.asarray(values, dtype=float)
+    if not sigma >= 0:
+        raise ValueError(f"sigma must be zero or more, not {sigma}")
+    if len(b) < 2:
+        return b
+    bands = np.array([np.full(len(b), -sigma), np.full(len(b), 1 + 2.0 * sigma)])
+    bands[1, [0, -1]] = 1 + sigma
+    return linalg.solveh_banded(bands, b)
+
+
+def fade_curve(age: ArrayLike, alpha: float, k1: float, k2: float) -> Array:
+    """State of health after `age` cycles, starting from 1 at age 0."""
+    age = np.asarray(age, dtype=float)
+    return k1 * age + k2 * np.exp(alpha * age) + 1 - k2
+
+
+class FadeModel:
+    """Least-squares fit of `fade_curve` to a state of health smoothed with weight `sigma`."""
+
+    def __init__(self, sigma: float = 0.0) -> None:
+        self.sigma = sigma
+
+    def fit(self, soh: ArrayLike) -> Self:
+        """Fit to one value for each cycle, the first at age 0.
+
+        For a fixed alpha the curve is linear in k1 and k2, so a scan over alpha finds the start.
+        """
+        target = smooth(soh, self.sigma)
+        age = np.arange(len(target))
+        starts = []
+        for alpha in np.r_[-np.geomspace(0.3, 100, 40), np.geomspace(0.3, 10, 20)] / len(age):
+            basis = np.column_stack([age, np.expm1(alpha * age)])
+            k = np.linalg.lstsq(basis, target - 1)[0]
+            starts.append((np.sum((basis @ k + 1 - target) ** 2), alpha, *k))
+        self.parameters_, self.covariance_ = optimize.curve_fit(
+            fade_curve, age, target, p0=min(starts)[1:], xtol=1e-12, ftol=1e-12, maxfev=20_000
+        )
+        self.residuals_ = target - self.predict(age)
+        return self
+
+    def predict(self, age: ArrayLike) -> Array:
+        """The fitted curve."""
+        return fade_curve(age, *self.parameters_)
+
+    def intervals(self, level: float = 0.95) -> Array:
+        """Low and high limits of alpha, k1 and k2, assuming independent residuals."""
+        t = stats.t.ppf((1 + level) / 2, len(self.residuals_) - 3)
+        half = t * np.sqrt(np.diag(self.covariance_))
+        return np.column_stack([self.parameters_ - half, self.parameters_ + half])
