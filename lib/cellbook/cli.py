@@ -3,11 +3,12 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from filelock import FileLock
 from rich.console import Console
+from typer.core import TyperCommand
 
 from cellbook.data.loading import load
 from cellbook.errors import BuildError, InputError
@@ -31,7 +32,15 @@ def _use(data: Path | None) -> None:
         os.environ["CELLBOOK_DATA"] = str(data.resolve())
 
 
-@app.command()
+class _TakesPairs(TyperCommand):
+    """Lets `-p` take two values and be repeated, for which Typer has no annotation."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        next(option for option in self.params if option.name == "parameter").nargs = 2
+        return super().parse_args(ctx, args)
+
+
+@app.command(cls=_TakesPairs)
 def build(
     chapters: Annotated[list[str] | None, typer.Argument(help="Run only these.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Fewer seeds, less training.")] = False,
@@ -40,10 +49,8 @@ def build(
     require_real: Annotated[
         bool, typer.Option("--require-real", help="Fail if the measurements cannot be had.")
     ] = False,
-    # Typer has no annotation for a repeated pair; the tuple of types makes it one.
     parameter: Annotated[
-        list[str] | None,
-        typer.Option("-p", metavar="NAME VALUE", click_type=(str, str), help="Set a parameter."),  # type: ignore[call-overload]
+        list[str] | None, typer.Option("-p", metavar="NAME VALUE", help="Set a parameter.")
     ] = None,
     out: Out = Path("_build"),
 ) -> None:
