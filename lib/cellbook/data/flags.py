@@ -10,7 +10,7 @@ MAX_VOLT = 5.0  # no single lithium-ion cell reaches this
 MIN_SAMPLES = 10
 NEIGHBOURS = 5  # cycles on each side that a capacity is compared with
 DIP = 0.04  # share of the usual capacity by which a cycle must fall below both sides
-SPIKE = 0.2  # ... or rise above both; regeneration stays well below this
+SPIKE = 0.1  # ... or rise above both; regeneration stays well below this
 PARTIAL = 0.75  # a charge is partial below this share of the discharges around it
 
 
@@ -46,6 +46,7 @@ def capacity_flags(capacity_ah: NDArray[np.float64]) -> dict[str, pd.Series]:
         after.iloc[-1] = before.iloc[-1] + step * (NEIGHBOURS + 1) / 2
     usual = valid.rolling(10 * NEIGHBOURS, min_periods=1).median().cummax()
     low = cast(pd.Series, np.fmin(before, after)) - valid > DIP * usual
+    low |= np.minimum(valid.shift(), valid.shift(-1)) - valid > SPIKE * usual
     high = valid - cast(pd.Series, np.fmax(before, after)) > SPIKE * usual
     high.iloc[:1] = False  # a first cycle above the rest is fade, however fast
     return {

@@ -32,7 +32,7 @@ def working_conditions(
     """The four `FEATURES` by cycle, as plain means over each record's samples.
 
     With `loaded_only`, discharge means leave out the samples at rest (under half the peak
-    current). The charge columns are NaN for a cycle that has no paired charge.
+    current). A mean is NaN where its record has empty samples, or no charge is paired.
     """
     if cell.samples.empty:
         raise NotApplicable(f"{cell.name} has capacities only, no curves.")
@@ -45,8 +45,8 @@ def working_conditions(
         discharge = discharge[current < current.groupby(discharge["number"]).transform("min") / 2]
     paired = charges_by_position(cell) if pairing == "position" else cell.paired_charges(pairing)
     columns = ["current_ampere", "voltage_volt"]
-    on_charge = charge.groupby("number")[columns].mean().reindex(paired.astype(float))
-    on_discharge = discharge.groupby("number")[columns].mean().reindex(paired.index)
+    on_charge = charge.groupby("number")[columns].mean(skipna=False).reindex(paired.astype(float))
+    on_discharge = discharge.groupby("number")[columns].mean(skipna=False).reindex(paired.index)
     return (
         on_charge.set_axis(paired.index)
         .add_prefix("charge_")

@@ -1,0 +1,796 @@
+# %% [markdown]
+# # A fade curve and a network that corrects it
+#
+# Cells of one type age in roughly the same way, yet no two age alike. {cite:t}`jiang2020` give each
+# half of that sentence its own model: a three-parameter curve for what the cells share, and a tiny
+# neural network for how one cell departs from it.
+#
+# **You will learn** to derive a fade curve from a differential equation, to smooth a series by
+# solving one linear system, to train a network in a few lines, and to spot a feature that contains
+# its own answer. **You need** the {doc}`primer`, first-order differential equations and least
+# squares. Allow 40 minutes to read, and about two to run.
+#
+# ```{admonition} The verdict
+# The paper's correlations ({glue:text}`tally_correlations`) and the errors of its printed curve
+# ({glue:text}`tally_empirical`) come out as published. Refitting the curve gives other parameters
+# ({glue:text}`tally_parameters`). The headline, an error of about 2% on a cell that the network has
+# not seen, does not reproduce: we measure {glue:text}`headline_mape`%, and come near the paper's
+# figures only when the test cell is among the training cells.
+# ```
+
+# %% tags=["parameters", "hide-cell"]
+quick = False
+simulated = False
+cell_names = ["B0005", "B0006", "B0018"]
+seed = 0  # the first of the networks' seeds
+sigma = 10.0  # weight of the smoothing, which the paper does not state
+
+# %% tags=["hide-cell"]
+import numpy as np
+import pandas as pd
+import sympy as sp
+from scipy.linalg import solveh_banded
+
+from cellbook.evaluation.metrics import mape, max_error, rmse
+from cellbook.features.conditions import FEATURES, charges_by_position, working_conditions
+from cellbook.methods.jiang2020 import Fusion
+from cellbook.models.fade import FadeModel, fade_curve, smooth
+from cellbook.models.network import Network, forward
+from cellbook.plots.cells import ageing_curves, one_cycle
+from cellbook.plots.diagram import flow
+from cellbook.plots.jiang2020 import estimate
+from cellbook.plots.style import BLUE, INK, ORANGE, legend_below, panels
+from cellbook.publishing.chapter import Chapter, tally
+
+chapter = Chapter("jiang2020", simulated)
+cells = chapter.load(cell_names)
+soh = {name: cell.cycles.set_index("cycle")["soh"] for name, cell in cells.items()}
+seeds = range(seed, seed + (3 if quick else 20))
+epochs = 200 if quick else 1000
+chapter.glue("seeds", len(seeds))
+chapter.glue("epochs", epochs)
+chapter.glue("sigma", sigma)
+
+# %% [markdown]
+# ## The idea
+#
+# The paper uses three of NASA's cells {cite:p}`saha2007`. All had the same charge and the same
+# discharge current, in the same room, and still their health falls along three different paths.
+
+# %% tags=["hide-input"]
+figure, ax = panels()
+for name, health in soh.items():
+    ax.plot(health, label=name)
+ax.set(xlabel="Cycle", ylabel="SOH")
+ax.legend()
+chapter.figure(
+    figure,
+    "State of health of the three cells (the paper's Figure 6). Each jump follows a long rest.",
+    "Three saw-toothed falling lines. B0006 falls fastest and B0005 slowest.",
+)
+
+# %% [markdown]
+# A formula in the cycle number cannot tell these cells apart. But we know more than the cycle
+# number, because the tester records current and voltage throughout every cycle.
+
+# %% tags=["hide-input"]
+chapter.figure(
+    one_cycle(cells["B0005"], 50),
+    "Cycle 50 of B0005 (the paper's Figure 2, with temperature added).",
+    "A charge at constant current and then constant voltage, followed by a shorter discharge.",
+)
+
+# %% [markdown]
+# These curves change with age. An old cell reaches the voltage limit sooner, so more of its charge
+# is spent at high voltage and low current. Its discharge is shorter and sags lower.
+
+# %% tags=["hide-input"]
+chapter.figure(
+    ageing_curves(cells["B0005"], [50, 100, 150]),
+    "B0005 at three ages (the paper's Figure 3).",
+    "Four panels in which the constant-current charge and the discharge end earlier with age.",
+)
+
+# %% [markdown]
+# The method reduces each of those four panels to its mean. A network learns, on other cells, how
+# the four means relate to the curve's error. On a new cell its output is added to the curve, and
+# the paper calls the sum the *fusion* estimate.
+
+# %% tags=["hide-input"]
+boxes = {
+    "age": (0, 0, "Age in cycles"),
+    "curve": (1, 0, "Fade curve\nfitted to B0005"),
+    "means": (0, 1, "Mean current and voltage\nof charge and discharge"),
+    "network": (1, 1, "4-3-1 network\ntrained on the curve's\nerrors on other cells"),
+    "sum": (1.85, 0.5, "Add"),
+    "soh": (2.5, 0.5, "SOH"),
+}
+arrows = [("age", "curve"), ("means", "network"), ("curve", "sum"), ("network", "sum")]
+chapter.figure(
+    flow(boxes, [*arrows, ("sum", "soh")], highlight=["curve", "network"]),
+    "The method. The two orange parts are learned.",
+    "Age feeds a fade curve, four means feed a network, and their outputs are added to give SOH.",
+)
+
+# %% [markdown]
+# ## Derivation
+#
+# ### From a rate of fade to a curve
+#
+# Let $C$ be the cell's age in cycles, so that cycle $n$ has $C = n - 1$, and let $Q$ be its
+# capacity. Suppose only that the rate of fade is a smooth function of these two,
+# $\mathrm{d}Q/\mathrm{d}C = f(Q, C)$. Expanding about the new cell, $(Q_1, 0)$, to first order,
+#
+# $$
+# f(Q, C) \approx f(Q_1, 0) + \frac{\partial f}{\partial Q}\,(Q - Q_1) + \frac{\partial f}{\partial C}\,C
+# = a_0 + a_1 Q + a_2 C .
+# $$ (jiang2020-taylor)
+#
+# The term $a_1 Q$ loses a fixed share of what is left in each cycle, and $a_2 C$ is damage that
+# builds up. The paper leaves out the constant $a_0$, which costs nothing (the first exercise shows
+# why), and arrives at its Eq. 3:
+#
+# $$
+# \frac{\mathrm{d}Q}{\mathrm{d}C} = a_1 Q + a_2 C .
+# $$ (jiang2020-ode)
+#
+# Move $a_1 Q$ to the left and multiply by $e^{-a_1 C}$. The left side becomes one derivative, and
+# the right side can be integrated by parts:
+#
+# $$
+# \frac{\mathrm{d}}{\mathrm{d}C}\left(Q e^{-a_1 C}\right) = a_2 C e^{-a_1 C}
+# \quad\Longrightarrow\quad
+# Q e^{-a_1 C} = K - \left(\frac{a_2}{a_1} C + \frac{a_2}{a_1^2}\right) e^{-a_1 C} .
+# $$ (jiang2020-integral)
+#
+# Multiplying back gives the solution, with one free constant $K$:
+#
+# $$
+# Q(C) = K e^{a_1 C} - \frac{a_2}{a_1} C - \frac{a_2}{a_1^2} .
+# $$ (jiang2020-solution)
+#
+# Let SymPy solve the same equation, and check that the two answers agree.
+
+# %%
+C, K, delta = sp.symbols("C K delta")
+a1, a2 = sp.symbols("a_1 a_2", nonzero=True)
+Q = sp.Function("Q")
+
+by_sympy = sp.dsolve(sp.Eq(Q(C).diff(C), a1 * Q(C) + a2 * C)).rhs.subs("C1", K)
+by_hand = K * sp.exp(a1 * C) - a2 / a1 * C - a2 / a1**2
+assert sp.simplify(by_sympy - by_hand) == 0
+by_sympy
+
+# %% [markdown]
+# The paper's Eq. 4 and 5 are different. They fix the exponential's weight at $\pm 1/a_1^2$ and add
+# a free constant $\delta$. Put either into {eq}`jiang2020-ode`, and this is left over:
+
+# %%
+printed = [-a2 / a1 * C - a2 / a1 + sign * sp.exp(a1 * C) / a1**2 + delta for sign in (1, -1)]
+(left_over,) = {sp.expand(q.diff(C) - a1 * q - a2 * C) for q in printed}
+left_over
+
+# %% [markdown]
+# That is zero for one value of $\delta$ only. The free constant belongs in front of the
+# exponential, not after it. No harm follows, because all that the paper goes on to use is the form:
+# a line plus an exponential. Divide {eq}`jiang2020-solution` by $Q_1$, rename the constants, and
+# require $h = 1$ at $C = 0$:
+#
+# $$
+# h(C) = k_1 C + k_2 e^{\alpha C} + 1 - k_2 .
+# $$ (jiang2020-curve)
+#
+# With $\alpha < 0$ the exponential dies away, and $k_1$ is the slope that remains.
+#
+# ### Smoothing is one linear system
+#
+# Before fitting, the paper smooths the measured series $\mathbf{b}$. It looks for a series
+# $\mathbf{x}$ that stays near $\mathbf{b}$ and takes small steps (its Eq. 13 to 15):
+#
+# $$
+# \min_{\mathbf{x}} \; \lVert \mathbf{x} - \mathbf{b} \rVert^2 + \sigma \lVert \mathbf{D}\mathbf{x} \rVert^2,
+# \qquad (\mathbf{D}\mathbf{x})_i = x_{i+1} - x_i .
+# $$ (jiang2020-smoothing)
+#
+# The objective is a convex quadratic, so its minimum is where its gradient,
+# $2(\mathbf{x} - \mathbf{b}) + 2\sigma \mathbf{D}^\top \mathbf{D} \mathbf{x}$, is zero:
+#
+# $$
+# (\mathbf{I} + \sigma \mathbf{D}^\top \mathbf{D})\,\mathbf{x} = \mathbf{b} .
+# $$ (jiang2020-banded)
+#
+# Each value is tied to its two neighbours only. The matrix has $1 + 2\sigma$ on its diagonal
+# ($1 + \sigma$ at the two ends), $-\sigma$ beside it and zeros elsewhere, so a banded solver needs
+# time in proportion to the length of the series, not to its cube.
+
+# %%
+b = soh["B0005"].to_numpy()
+diagonal = np.r_[1 + sigma, np.full(len(b) - 2, 1 + 2 * sigma), 1 + sigma]
+x = solveh_banded([np.full(len(b), -sigma), diagonal], b)
+
+D = np.diff(np.eye(len(b)), axis=0)
+assert np.allclose((x - b) + sigma * D.T @ D @ x, 0)  # the gradient is zero
+assert np.allclose(x, smooth(b, sigma))  # and the library does the same
+
+# %% tags=["hide-input"]
+figure, ax = panels()
+ax.plot(soh["B0005"], ".", color=INK, label="measured")
+for weight in (1, 10, 1000):
+    ax.plot(soh["B0005"].index, smooth(b, weight), label=f"σ = {weight}")
+ax.set(xlabel="Cycle", ylabel="SOH")
+ax.legend()
+chapter.figure(
+    figure,
+    "Smoothing B0005. A large σ penalises the fade itself, and pulls both ends towards the mean.",
+    "The measured SOH with three smoothed versions; the smoothest is too flat at both ends.",
+)
+
+# %% [markdown]
+# ### Least squares, twice
+#
+# Both learned parts minimise a sum of squared errors $\lVert \mathbf{e} \rVert^2$, where
+# $\mathbf{e} = \mathbf{y} - \hat{\mathbf{y}}(\boldsymbol\theta)$. Near the present parameters the
+# model is almost linear: a step $\mathbf{s}$ changes its outputs by $\mathbf{J}\mathbf{s}$, with
+# $J_{ij} = \partial \hat y_i / \partial \theta_j$. So choose the step that minimises
+# $\lVert \mathbf{e} - \mathbf{J}\mathbf{s} \rVert^2 + \mu \lVert \mathbf{s} \rVert^2$, where the
+# second term keeps it short enough for the linear picture to hold:
+#
+# $$
+# \mathbf{s} = (\mathbf{J}^\top \mathbf{J} + \mu \mathbf{I})^{-1} \mathbf{J}^\top \mathbf{e} .
+# $$ (jiang2020-step)
+#
+# This is the **Levenberg-Marquardt** method. After a step that helps, it lowers $\mu$; after one
+# that does not, it raises $\mu$ and tries again. For large $\mu$ the step is a small multiple of
+# $\mathbf{J}^\top \mathbf{e}$, which is plain **gradient descent**.
+#
+# The same linear picture gives confidence intervals. If the $N$ errors are independent, the three
+# parameters of the curve have covariance and 95% limits
+#
+# $$
+# \boldsymbol\Sigma = \frac{\lVert \mathbf{e} \rVert^2}{N - 3} (\mathbf{J}^\top \mathbf{J})^{-1},
+# \qquad \hat\theta_j \pm t_{0.975,\,N-3} \sqrt{\Sigma_{jj}} .
+# $$ (jiang2020-interval)
+#
+# ### The network
+#
+# The network's target is what the curve gets wrong, $y = h - h(C)$. Its input $\mathbf{x}$ holds
+# the four means, and it has three hidden units, which makes 19 weights in all:
+#
+# $$
+# \hat y = c + \sum_{j=1}^{3} v_j z_j, \qquad z_j = \tanh(\mathbf{w}_j^\top \mathbf{x} + b_j) .
+# $$ (jiang2020-network)
+#
+# By the chain rule, $\partial \hat y / \partial v_j = z_j$ and
+# $\partial \hat y / \partial \mathbf{w}_j = v_j (1 - z_j^2)\,\mathbf{x}$. That is all there is to
+# back-propagation here. `forward` returns $\hat{\mathbf{y}}$ and $\mathbf{J}$; below, we check its
+# Jacobian numerically and then run {eq}`jiang2020-step` on a made-up problem.
+
+# %%
+rng = np.random.default_rng(seed)
+inputs, weights = rng.uniform(-1, 1, (100, 4)), rng.uniform(-1, 1, 19)
+target = np.sin(inputs[:, 0]) - 0.5 * inputs[:, 1]
+
+output, J = forward(weights, inputs)
+nudged = [forward(weights + 1e-7 * unit, inputs)[0] for unit in np.eye(19)]
+assert np.allclose(J.T, (nudged - output) / 1e-7, atol=1e-5)
+
+mu = 1e-3
+for _ in range(50):
+    output, J = forward(weights, inputs)
+    e = target - output
+    trial = weights + np.linalg.solve(J.T @ J + mu * np.eye(19), J.T @ e)
+    if np.sum((target - forward(trial, inputs)[0]) ** 2) < e @ e:
+        weights, mu = trial, mu / 10
+    else:
+        mu *= 10
+print(f"RMSE after 50 tries: {rmse(target, forward(weights, inputs)[0]):.4f}")
+
+# %% [markdown]
+# ## As published
+#
+# ### The four features and Table 3
+#
+# The paper does not say how it averages, or which charge it pairs with which discharge. Table 3
+# describes the data and involves no model, so we may use it to recover those conventions. It is
+# matched by plain means over all of a record's samples, rest included, with the charges paired *by
+# position* once junk records and top-ups are removed. One charge of B0018 has empty samples and so
+# no mean; we interpolate between the cycles on either side.
+
+
+# %%
+def features(pairing, loaded_only=False):
+    return {
+        name: working_conditions(cell, pairing, loaded_only).assign(soh=soh[name])
+        for name, cell in cells.items()
+    }
+
+
+tables = {name: table.interpolate() for name, table in features("position").items()}
+correlations = pd.DataFrame({name: t.corr()["soh"].drop("soh") for name, t in tables.items()})
+
+# %% tags=["hide-input"]
+figure, axes = panels(2, 2, sharex=True)
+for ax, (column, label) in zip(axes.flat, FEATURES.items(), strict=True):
+    for name, table in tables.items():
+        ax.plot(table[column], label=name, linewidth=1.2)
+    ax.set_ylabel(label)
+for ax in axes[1]:
+    ax.set_xlabel("Cycle")
+legend_below(figure)
+chapter.figure(
+    figure,
+    "The four features (the paper's Figure 5). The step near cycle 31 in B0005 and B0006 is a "
+    "change in how the tester sampled, not in the cells.",
+    "Four panels of mean current and voltage, each drifting with the cycle number.",
+)
+
+# %% tags=["hide-input"]
+for (column, name), r in correlations.stack().items():
+    quantity = " ".join(column.split("_")[:2])
+    chapter.measure("Table 3", name, f"r of mean {quantity} with SOH", r)
+strong = (correlations.abs() > 0.8).all(axis=None)
+chapter.measure("Table 3", "all", "every correlation exceeds 0.8 in size", strong)
+rows = chapter.claims("Table 3", "r of")
+chapter.glue("tally_correlations", tally(rows))
+chapter.glue("correlation_gap", max(abs(c["measured"] - c["printed"]) for c in rows), ".4f")
+chapter.compare(chapter.claims("Table 3"), "The paper's Table 3: Pearson correlations")
+
+# %% [markdown]
+# No correlation differs from the paper's by more than {glue:text}`correlation_gap`. We can be
+# confident that we hold the same data and compute the same features.
+#
+# ### The curve and Table 4
+#
+# We smooth B0005 with $\sigma$ = {glue:text}`sigma`, a value of our own since the paper gives
+# none, and fit {eq}`jiang2020-curve` to the result.
+
+# %%
+fit = FadeModel(sigma).fit(soh["B0005"])
+names = ["α", "k₁", "k₂"]
+paper_curve = [chapter.printed("Table 4", "B0005", name) for name in names]
+trend = {name: fade_curve(health.index - 1, *paper_curve) for name, health in soh.items()}
+
+# %% tags=["hide-input"]
+for name, value, (low, high) in zip(names, fit.parameters_, fit.intervals(), strict=True):
+    chapter.measure("Table 4", "B0005", name, value)
+    chapter.measure("Table 4", "B0005", f"{name}, lower 95% limit", low)
+    chapter.measure("Table 4", "B0005", f"{name}, upper 95% limit", high)
+chapter.glue("tally_parameters", tally(chapter.claims("Table 4")))
+chapter.compare(chapter.claims("Table 4"), "The paper's Table 4: parameters of the curve")
+
+# %% tags=["hide-input"]
+figure, ax = panels()
+ours = fit.predict(soh["B0005"].index - 1)
+ax.plot(soh["B0005"], ".", color=INK, label="measured")
+ax.plot(soh["B0005"].index, ours, label="our fit")
+ax.plot(soh["B0005"].index, trend["B0005"], "--", label="the paper's parameters")
+ax.set(xlabel="Cycle", ylabel="SOH")
+ax.legend()
+chapter.glue("curve_gap", max_error(ours, trend["B0005"]), ".3f")
+chapter.glue("our_rmse", rmse(b, ours), ".4f")
+chapter.glue("their_rmse", rmse(b, trend["B0005"]), ".4f")
+chapter.figure(
+    figure,
+    "The curve on B0005 (the paper's Figure 7).",
+    "Two nearly equal curves, level at first and then straight, through the measured SOH.",
+)
+
+# %% [markdown]
+# The parameters differ, but the two curves are never more than {glue:text}`curve_gap` apart. From
+# here on we use the paper's parameters, so that this difference cannot spoil the later comparisons.
+#
+# ### The curve on other cells
+
+# %% tags=["hide-input"]
+chapter.figure(
+    estimate(soh["B0006"], trend["B0006"], "empirical curve"),
+    "The curve of B0005 applied to B0006 (the paper's Figure 8).",
+    "The curve lies well above the measured SOH, and the error soon passes 5%.",
+)
+
+# %% tags=["hide-input"]
+chapter.figure(
+    estimate(soh["B0018"], trend["B0018"], "empirical curve"),
+    "The curve of B0005 applied to B0018 (the paper's Figure 9).",
+    "The curve lies above the measured SOH, by less than for B0006.",
+)
+
+# %% tags=["hide-input"]
+scores = {"MAPE (%)": mape, "RMSE": rmse, "largest error": max_error}
+for name in ("B0006", "B0018"):
+    for label, score in scores.items():
+        chapter.measure("Table 7", name, f"empirical {label}", score(soh[name], trend[name]))
+rows = chapter.claims("Table 7", "empirical")
+chapter.glue("tally_empirical", tally(rows))
+chapter.glue("empirical_gap", 100 * max(abs(c["measured"] / c["printed"] - 1) for c in rows), ".2f")
+chapter.compare(rows, "The paper's Table 7: the curve alone")
+
+# %% [markdown]
+# All six agree within {glue:text}`empirical_gap`%. The curve is too optimistic for both cells, which
+# leaves the network plenty to do.
+#
+# ### The fusion estimate
+#
+# Each cell in turn is held out, and the network is trained on the other two for
+# {glue:text}`epochs` epochs. Inputs and target are scaled to $[-1, 1]$ on the training cells. The
+# paper's Table 6 does not name a training method that we can identify, so we run both. The verdicts
+# use Levenberg-Marquardt, the usual choice for so small a network. A network's result depends on
+# its starting weights, so every figure is a median over {glue:text}`seeds` seeds.
+
+
+# %%
+def fuse(tables, regressors, held_out=True):
+    """For each cell, an array of estimates with one row for each regressor."""
+    estimates = {}
+    for name, table in tables.items():
+        training = [other for key, other in tables.items() if key != name or not held_out]
+        models = (Fusion(paper_curve, regressor).fit(training) for regressor in regressors)
+        estimates[name] = np.array([model.predict(table) for model in models])
+    return estimates
+
+
+def networks(training="levenberg-marquardt"):
+    return [Network(training, epochs=epochs, random_state=s) for s in seeds]
+
+
+fused = fuse(tables, networks())
+
+# %% tags=["hide-input"]
+chapter.figure(
+    estimate(soh["B0005"], fused["B0005"], "fusion, median", trend["B0005"]),
+    "Fusion on B0005, trained on B0006 and B0018 (the paper's Figure 10).",
+    "The fusion estimate lies below the measured SOH, further from it than the curve alone.",
+)
+
+# %% tags=["hide-input"]
+chapter.figure(
+    estimate(soh["B0006"], fused["B0006"], "fusion, median", trend["B0006"]),
+    "Fusion on B0006, trained on B0005 and B0018 (the paper's Figure 11).",
+    "The fusion estimate, with a wide band over seeds, beside the curve and the measured SOH.",
+)
+
+# %% tags=["hide-input"]
+chapter.figure(
+    estimate(soh["B0018"], fused["B0018"], "fusion, median", trend["B0018"]),
+    "Fusion on B0018, trained on B0005 and B0006 (the paper's Figure 12).",
+    "The fusion estimate beside the curve and the measured SOH, with errors that often pass 5%.",
+)
+
+# %% tags=["hide-input"]
+errors = {
+    label: pd.DataFrame({name: [score(soh[name], run) for run in fused[name]] for name in cells})
+    for label, score in scores.items()
+}
+for label, by_seed in errors.items():
+    for name in cells:
+        chapter.measure("Table 7", name, f"fusion {label}", by_seed[name])
+rows = chapter.claims("Table 7", "fusion") + chapter.claims("Table 7", "rival")
+chapter.compare(rows, "The paper's Table 7: fusion, and the rivals that it quotes")
+
+# %% tags=["hide-input"]
+typical = errors["RMSE"].median()
+first = cells["B0005"].cycles
+chapter.measure("Text", "B0005", "first capacity (Ah)", first["discharge_capacity_ah"].iloc[0])
+chapter.measure("Text", "B0005", "number of cycles", len(first))
+for label in ("MAPE (%)", "RMSE"):
+    chapter.measure("Text", "all", f"fusion {label}, mean of the cells", errors[label].mean(axis=1))
+chapter.glue("headline_mape", errors["MAPE (%)"].mean(axis=1).median(), ".1f")
+small = (errors["largest error"].median() <= 0.1).all()
+chapter.measure("Text", "all", "fusion error never exceeds 0.1", small)
+mostly = all(np.mean(abs(fused[name] / soh[name].to_numpy() - 1) < 0.05) > 0.5 for name in cells)
+chapter.measure("Text", "all", "fusion is within 5% on most cycles of each cell", mostly)
+for name in ("B0006", "B0018"):
+    wins = typical[name] < rmse(soh[name], trend[name])
+    chapter.measure("Text", name, "fusion beats the empirical curve", wins)
+for rival in ("LSTM", "CNN"):
+    wins = all(typical[n] < chapter.printed("Table 7", n, f"rival {rival} RMSE") for n in cells)
+    chapter.measure("Text", "all", f"fusion beats the quoted {rival}", wins)
+chapter.compare(chapter.claims("Text"), "What the paper states in its text")
+
+# %% [markdown]
+# ## Under scrutiny
+#
+# (jiang2020-parameters)=
+# ### Can any smoothing give Table 4?
+#
+# The one setting that we had to guess is $\sigma$. So try a wide range, and see whether the
+# parameters pass through the paper's anywhere. A second guess is whether SOH is divided by the
+# first measured capacity or by the first smoothed one, so try both.
+
+# %% tags=["hide-input"]
+weights_tried = np.geomspace(0.01, 300, 30)
+readings = {
+    "first measured capacity": [smooth(b, w) for w in weights_tried],
+    "first smoothed capacity": [smooth(b, w) / smooth(b, w)[0] for w in weights_tried],
+}
+figure, axes = panels(1, 3)
+nearest = np.inf
+for label, series in readings.items():
+    found = np.array([FadeModel().fit(values).parameters_ for values in series])
+    nearest = min(nearest, np.abs(found / paper_curve - 1).max(axis=1).min())
+    for ax, values in zip(axes, found.T, strict=True):
+        ax.plot(weights_tried, values, label=label)
+for ax, name, value in zip(axes, names, paper_curve, strict=True):
+    ax.axhline(value, color=INK, linestyle="--", linewidth=1, label="the paper's value")
+    ax.set(title=name, xscale="log", xlabel="σ", xticks=[0.01, 1, 100])
+legend_below(figure)
+chapter.glue("nearest", 100 * nearest, ".0f")
+chapter.glue("lag", np.corrcoef(fit.residuals_[1:], fit.residuals_[:-1])[0, 1], ".2f")
+chapter.figure(
+    figure,
+    "Fitted parameters against the smoothing weight, for two ways of normalising. "
+    "α and k₁ are per cycle; k₂ has no unit.",
+    "Three panels in which the fitted parameters never meet the paper's three values together.",
+)
+
+# %% [markdown]
+# Even at the best setting, picked in hindsight, one parameter is {glue:text}`nearest`% from the
+# paper's. The printed parameters are also not the least-squares fit to the measured series: their
+# RMSE is {glue:text}`their_rmse`, and ours is {glue:text}`our_rmse`. Some step in the paper's
+# preparation of the data must differ from ours, and we did not find it.
+#
+# It matters little, because the data hardly fix $\alpha$ and $k_2$: they shape only the first few
+# dozen cycles. And do not trust either set of intervals. Equation {eq}`jiang2020-interval` assumes
+# independent errors, but neighbouring residuals here have a correlation of {glue:text}`lag`, so
+# the true intervals are much wider.
+#
+# (jiang2020-leak)=
+# ### A feature that contains the answer
+#
+# Every discharge ran at the same constant current. How can its mean say anything about health?
+#
+# It can because the record goes on after the load is switched off. If a share $p$ of the samples
+# is under the load $I$ and the others are at zero, the mean is $pI$. The time under load is the
+# capacity divided by $I$. So this "working condition" is a stopwatch on the very discharge whose
+# capacity we are asked to estimate.
+
+# %% tags=["hide-input"]
+loaded = {name: t.interpolate() for name, t in features("position", loaded_only=True).items()}
+figure, (left, right) = panels(1, 2, height=3.2)
+leak = {}
+for name, cell in cells.items():
+    currents = [cell.discharge(n)["current_ampere"] for n in soh[name].index]
+    share = [np.mean(current < current.min() / 2) for current in currents]
+    whole, under_load = (t[name]["discharge_current_ampere"] for t in (tables, loaded))
+    left.plot(share, whole, ".", label=name)
+    right.plot(soh[name], under_load, ".")
+    leak[name] = {
+        "whole record with share under load": np.corrcoef(share, whole)[0, 1],
+        "whole record with SOH": whole.corr(soh[name]),
+        "under load with SOH": under_load.corr(soh[name]),
+    }
+left.set(title="Whole record", xlabel="Share of samples under load", ylabel="Mean current (A)")
+right.set(title="Samples under load only", xlabel="SOH", ylim=left.get_ylim())
+legend_below(figure)
+chapter.figure(
+    figure,
+    "Mean discharge current, on one scale. It varies only because the share of rest varies.",
+    "On the left the points form one straight line. On the right they lie flat at minus 2 A.",
+)
+
+# %% tags=["hide-input"]
+frame = pd.DataFrame(leak).rename_axis("Mean discharge current")
+chapter.table(frame, "Correlations of the mean discharge current", ".4f")
+
+# %% [markdown]
+# Leave out the samples at rest, and the correlation with SOH all but goes. There is a wider lesson.
+# Two of the four features need a full discharge, and whoever has recorded a full discharge can
+# integrate its current and know the capacity without any model.
+#
+# (jiang2020-held-out)=
+# ### Held out, or not
+#
+# Why is our fusion error so much larger than the paper's? It could be the training method, or
+# unlucky seeds. There is also a clue in the paper's Table 5, whose third row lists B0005 as both a
+# training cell and the test cell. That may well be a misprint, but it suggests an experiment: train
+# on all three cells, and see what the error becomes.
+
+
+# %% tags=["hide-input"]
+def rmse_by_seed(estimates):
+    """Scored on the cycles that have an estimate."""
+    scored = {}
+    for name, runs in estimates.items():
+        known = np.isfinite(runs[0])
+        scored[name] = [rmse(soh[name][known], run[known]) for run in runs]
+    return pd.DataFrame(scored)
+
+
+descent = networks("gradient descent")
+trials = {
+    "Levenberg-Marquardt, held out": errors["RMSE"],
+    "Gradient descent, held out": rmse_by_seed(fuse(tables, descent)),
+    "Levenberg-Marquardt, test cell in training": rmse_by_seed(fuse(tables, networks(), False)),
+    "Gradient descent, test cell in training": rmse_by_seed(fuse(tables, descent, False)),
+}
+paper = pd.Series({name: chapter.printed("Table 7", name, "fusion RMSE") for name in cells})
+held_out = pd.concat(list(trials.values())[:2])
+chapter.glue("held_out_runs", held_out.size)
+chapter.glue("held_out_hits", int((held_out <= paper).sum(axis=None)))
+
+figure, axes = panels(1, 3, sharex=True, sharey=True)
+for ax, name in zip(axes, cells, strict=True):
+    for row, (by_seed, colour) in enumerate(
+        zip(trials.values(), [BLUE, BLUE, ORANGE, ORANGE], strict=True)
+    ):
+        jitter = np.linspace(-0.2, 0.2, len(by_seed))
+        ax.plot(by_seed[name], row + jitter, "o", color=colour, alpha=0.7)
+    ax.axvline(paper[name], color=INK, linestyle="--", linewidth=1, label="the paper's value")
+    ax.set(title=name, xscale="log", xlabel="RMSE of SOH")
+axes[0].set_yticks(range(len(trials)), [label.replace(", ", ",\n") for label in trials])
+axes[0].invert_yaxis()
+legend_below(figure)
+chapter.figure(
+    figure,
+    "Every run, one dot for each seed.",
+    "Held-out runs lie to the right of the paper's value; runs that saw the test cell lie near it.",
+)
+
+# %% [markdown]
+# Of {glue:text}`held_out_runs` held-out runs, {glue:text}`held_out_hits` reach the paper's error,
+# so luck with the seed is an unlikely cause. With the test cell in training, the errors are of the
+# paper's size. That is suggestive, and it is not proof: a setting that the paper leaves unstated,
+# such as early stopping or another scaling, might also close the gap.
+#
+# The reason that holding out hurts is easy to see. With two training cells, the network can learn
+# *which of the two* it is looking at and recall that cell's offset from the curve. A third cell has
+# an offset of its own. The table adds our other choices, and the simplest rivals.
+
+
+# %% tags=["hide-input"]
+class Linear:
+    """Ordinary least squares in place of the network."""
+
+    def fit(self, x, y):
+        self.weights_ = np.linalg.lstsq(np.c_[x, np.ones(len(x))], y)[0]
+        return self
+
+    def predict(self, x):
+        return np.c_[x, np.ones(len(x))] @ self.weights_
+
+
+previous = {name: health.shift().to_numpy()[None] for name, health in soh.items()}
+trials |= {
+    "Held out, paired with the preceding charge": rmse_by_seed(
+        fuse(features("preceding"), networks())
+    ),
+    "Held out, discharge means under load only": rmse_by_seed(fuse(loaded, networks())),
+    "Baseline: linear correction, held out": rmse_by_seed(fuse(tables, [Linear()])),
+    "Baseline: the curve alone": rmse_by_seed({name: trend[name][None] for name in cells}),
+    "Baseline: the previous cycle's SOH": rmse_by_seed(previous),
+}
+medians = {"The paper's fusion (printed)": paper} | {k: v.median() for k, v in trials.items()}
+chapter.table(pd.DataFrame(medians).T.rename_axis("Method"), "Median RMSE of SOH", ".4f")
+shifted = charges_by_position(cells["B0005"]) != cells["B0005"].paired_charges("preceding")
+chapter.glue("shifted", int(shifted.sum()))
+
+# %% [markdown]
+# Three things stand out. A linear correction does better on a held-out cell than the fully trained
+# network, and so does gradient descent, which in this many epochs does not get far enough to
+# overfit. On B0005 every held-out correction makes the curve worse, since the curve was fitted to
+# that cell. And repeating the previous cycle's SOH, which needs the same full discharges as the
+# method does, beats even the paper's printed figures.
+#
+# Pairing by position gives {glue:text}`shifted` cycles of B0005 a charge other than the one just
+# before them (the {doc}`data chapter <data>` shows why). Pairing them by time does not rescue the
+# result.
+#
+# ## Errata
+#
+# | Where | What we read |
+# |:--|:--|
+# | Eq. 4 and 5 | They do not solve Eq. 3 for a free $\delta$; {eq}`jiang2020-solution` does. Eq. 6 to 9 stand. |
+# | Eq. 18 | The maximum over cycles is missing. |
+# | Table 4 | The upper limits have lost their minus signs, and the interval of $k_2$ repeats that of $k_1$. |
+# | Table 5 | The third row trains and tests on B0005. We train on B0006 and B0018. |
+# | Table 7 | RMSE and the largest error are labelled as percentages, but are fractions. |
+# | Discussion | Fusion is said to beat the CNN, but on B0018 the paper's own table favours the CNN. |
+#
+# ## Take-aways
+#
+# - A first-order rate law gives a line plus an exponential. It describes one cell well, and its
+#   siblings poorly.
+# - Before trusting a strong correlation, ask how the feature was measured.
+# - Hundreds of cycles from two cells are two examples of how cells differ.
+# - Report the spread over seeds, and the error of doing nothing clever.
+#
+# ## Exercises
+#
+# ```{exercise} Pencil: the missing constant
+# :label: jiang2020-constant
+# Solve $\mathrm{d}Q/\mathrm{d}C = a_0 + a_1 Q + a_2 C$. Does keeping $a_0$ change
+# {eq}`jiang2020-curve`?
+# ```
+#
+# ```{solution-start} jiang2020-constant
+# :class: dropdown
+# ```
+# Substituting $Q = P - a_0/a_1$ turns it into {eq}`jiang2020-ode` for $P$. The solution only gains
+# a constant, which the condition $h(0) = 1$ absorbs. In fact the curve needs $a_0$: without it,
+# {eq}`jiang2020-solution` ties the constant to the slope, and only two parameters are free.
+
+# %%
+a0 = sp.Symbol("a_0")
+general = by_hand - a0 / a1
+assert sp.simplify(general.diff(C) - (a0 + a1 * general + a2 * C)) == 0
+general
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Pencil: what smoothing keeps
+# :label: jiang2020-mean
+# Show that smoothing never changes the mean of a series. What does $\mathbf{x}$ become as
+# $\sigma \to \infty$?
+# ```
+#
+# ```{solution-start} jiang2020-mean
+# :class: dropdown
+# ```
+# A constant has no differences, so $\mathbf{D}\mathbf{1} = \mathbf{0}$. Multiply
+# {eq}`jiang2020-banded` by $\mathbf{1}^\top$ to get
+# $\mathbf{1}^\top\mathbf{x} = \mathbf{1}^\top\mathbf{b}$. A huge $\sigma$ forces $\mathbf{x}$ to be
+# constant, and so equal to that mean.
+
+# %%
+assert np.isclose(smooth(b, 50).mean(), b.mean())
+assert np.allclose(smooth(b, 1e9), b.mean(), atol=1e-4)
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Code: a smoother that keeps the fade
+# :label: jiang2020-second
+# Penalise second differences in place of first ones. Check that a straight line now passes through
+# unchanged, and compare the first smoothed value of B0005 at $\sigma = 1000$.
+# ```
+#
+# ```{solution-start} jiang2020-second
+# :class: dropdown
+# ```
+# A line has no second differences, so it costs nothing, and the ends are no longer pulled in.
+
+
+# %%
+def smooth_bends(values, weight):
+    D2 = np.diff(np.eye(len(values)), n=2, axis=0)
+    return np.linalg.solve(np.eye(len(values)) + weight * D2.T @ D2, values)
+
+
+line = np.linspace(1, 0.7, 50)
+assert np.allclose(smooth_bends(line, 1000), line)
+print(f"measured {b[0]:.3f}, first {smooth(b, 1000)[0]:.3f}, second {smooth_bends(b, 1000)[0]:.3f}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Open: a method without the discharge
+# :label: jiang2020-charge-only
+# A battery in use is rarely emptied. Build a version of the method that sees only the charge before
+# the cycle, test it on held-out cells, and decide whether it beats the curve alone.
+# ```
+#
+# ```{solution-start} jiang2020-charge-only
+# :class: dropdown
+# ```
+# Here is a start, with the two charge means and a linear correction. Means over samples depend on
+# how the tester sampled, so try features with a physical meaning next, such as the charge passed.
+
+# %%
+columns = ["charge_current_ampere", "charge_voltage_volt", "soh"]
+charge_only = {name: table[columns] for name, table in features("preceding").items()}
+result = {
+    "charge means": rmse_by_seed(fuse(charge_only, [Linear()])).median(),
+    "curve alone": trials["Baseline: the curve alone"].median(),
+}
+chapter.table(pd.DataFrame(result).T.rename_axis("Inputs"), "Held-out RMSE of SOH", ".4f")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+
+# %% tags=["remove-cell"]
+chapter.finish()
