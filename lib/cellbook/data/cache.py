@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
-import pooch
+import platformdirs
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -21,7 +21,7 @@ _READERS = ("calce.py", "files.py", "loading.py", "nasa.py")
 
 def cache_folder() -> Path:
     """`CELLBOOK_CACHE`, or else the user's cache folder on this system."""
-    return Path(os.environ.get("CELLBOOK_CACHE") or pooch.os_cache("cellbook"))
+    return Path(os.environ.get("CELLBOOK_CACHE") or platformdirs.user_cache_dir("cellbook"))
 
 
 def key(path: Path, name: str | None) -> str:

@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import pooch
 from filelock import FileLock
 
 from cellbook.data.cache import cache_folder
@@ -57,6 +56,8 @@ def fetch(name: str) -> Path:
     absent = f"{name} is not in the data folder (--data or CELLBOOK_DATA) or the cache"
     if os.environ.get("CELLBOOK_OFFLINE", "0") not in ("", "0"):
         raise DataUnavailable(f"{absent}, and CELLBOOK_OFFLINE forbids downloads.")
+    import pooch  # here, since importing it in a notebook prints a warning about widgets
+
     mirror = os.environ.get("CELLBOOK_MIRROR")
     url = f"{mirror.rstrip('/')}/{archive.name}" if mirror else archive.url
     pooch.get_logger().setLevel("WARNING")
