@@ -91,5 +91,5 @@ def operation_flags(table: pd.DataFrame) -> pd.Series:
 
 
 def _unusual_current(load: pd.Series, table: pd.DataFrame) -> pd.Series:
-    """Discharges at a quarter more or less current than is usual for the cell, as in a rate test."""
+    """Discharges at a quarter more or less current than is usual, as in a rate test."""
     return ((load / load.median() - 1).abs() > 0.25).reindex(table.index, fill_value=False)

@@ -72,7 +72,7 @@ def read_csv_layout(metadata: File, files: Sequence[File], name: str | None) -> 
     cells = sorted(set(table["battery_id"]))
     if name is None and len(cells) == 1:
         name = cells[0]
-    if name not in cells:
+    if name is None or name not in cells:
         raise InputError(
             f"{metadata.place} holds the cells {', '.join(cells)}: name one of them, "
             "and give this folder or zip as --data or CELLBOOK_DATA."

@@ -1,4 +1,4 @@
-"""Simulated cells: a voltage source behind a resistance, which heats, fades and recovers at rest."""
+"""Simulated cells: a voltage source behind a resistance, which heats, fades and regenerates."""
 
 import zlib
 from collections.abc import Callable

@@ -1,0 +1,338 @@
+# %% [markdown]
+# # The data and their traps
+#
+# The papers in this book draw on two public collections, from NASA {cite:p}`saha2007` and from
+# CALCE {cite:p}`calce`. Both are records of real tests, with interruptions, repeated files and junk.
+# This chapter shows each trap, and what `cellbook.load` does about it: it flags a cycle by a general
+# rule, and never drops or repairs one. You need the {doc}`primer`. Allow 20 minutes to read, and a
+# few seconds to run.
+
+# %% tags=["parameters", "hide-cell"]
+quick = False
+simulated = False
+cell_names = [
+    "B0005",
+    "B0006",
+    "B0007",
+    "B0018",
+    "B0029",
+    "B0047",
+    "B0050",
+    "CS2_8",
+    "CS2_33",
+    "CS2_35",
+]
+
+# %% tags=["hide-cell"]
+import numpy as np
+import pandas as pd
+
+from cellbook.data.simulate import Truth, simulate
+from cellbook.evaluation.metrics import rmse
+from cellbook.features.conditions import charges_by_position
+from cellbook.plots.cells import capacities
+from cellbook.plots.style import BLUE, GREY, INK, ORANGE, RED, legend_below, panels
+from cellbook.publishing.chapter import Chapter
+
+chapter = Chapter("data", simulated)
+cells = chapter.load(cell_names)
+
+# %% [markdown]
+# ## One shape for every cell
+#
+# `cellbook.load("B0005")` gives a `Cell`, with three tables. `samples` has one row per measurement,
+# `operations` one per charge or discharge, and `cycles` one per discharge. Here is what the cells
+# hold.
+
+# %% tags=["hide-input"]
+overview = {
+    name: {
+        "Charges": int((cell.operations["kind"] == "charge").sum()),
+        "Discharges": len(cell.cycles),
+        "Flagged cycles": int((cell.cycles["flag"] != "").sum()),
+        "First capacity (Ah)": cell.cycles["discharge_capacity_ah"].iloc[0],
+        "Samples": len(cell.samples),
+    }
+    for name, cell in cells.items()
+}
+frame = pd.DataFrame.from_dict(overview, orient="index").rename_axis("Cell")
+chapter.table(frame, "NASA's cells (B) and CALCE's (CS2)", ".3f")
+
+# %% tags=["hide-input"]
+figure, axes = panels(2, 2, sharex=True, sharey=True)
+for ax, name in zip(axes.flat, ["B0005", "B0006", "B0007", "B0018"], strict=True):
+    capacities(ax, cells[name])
+    ax.axhline(1.4, color=GREY, linestyle="--", linewidth=1, label="1.4 Ah")
+    ax.label_outer()
+legend_below(figure)
+chapter.glue("lowest", cells["B0007"].cycles["discharge_capacity_ah"].min(), ".4f")
+chapter.figure(
+    figure,
+    "The four NASA cells that papers use most.",
+    "Four falling capacity curves. That of B0007 touches the threshold but does not cross it.",
+)
+
+# %% [markdown]
+# Note that B0007 gets no lower than {glue:text}`lowest` Ah. At the usual threshold of 1.4 Ah it is
+# censored, and `end_of_life` gives `None`.
+#
+# ## NASA: not every charge is a charge
+#
+# The counts of charges and discharges differ, which is the first sign of trouble. These operations
+# are flagged:
+
+# %% tags=["hide-input"]
+flagged = pd.concat(
+    {n: cells[n].operations.query("flag != ''") for n in ("B0005", "B0018", "B0029")}
+)
+flagged = flagged[["kind", "number", "flag"]].droplevel(1).rename(columns=str.capitalize)
+chapter.table(flagged.rename_axis("Cell"), "Flagged operations of three cells")
+
+# %% tags=["hide-input"]
+examples = [
+    ("A partial first charge", "B0005", [1, 2], "current_ampere"),
+    ("Two full charges in a row", "B0005", [12, 13], "current_ampere"),
+    ("Junk", "B0005", [33, 34], "voltage_volt"),
+    ("Cut short, then topped up", "B0018", [46, 47], "current_ampere"),
+]
+figure, axes = panels(2, 2)
+for ax, (title, name, numbers, column) in zip(axes.flat, examples, strict=True):
+    for number in numbers:
+        record = cells[name].charge(number)
+        ax.plot(record["step_time_second"] / 60, record[column], label=f"charge {number}")
+    label = "Voltage (V)" if column == "voltage_volt" else "Current (A)"
+    ax.set(title=f"{title}: {name}", xlabel="Time (min)", ylabel=label)
+    ax.legend()
+chapter.figure(
+    figure,
+    "Four odd charges. Each current also has a negative spike at its second sample.",
+    "A short first charge; two nearly equal charges; a voltage that starts above 8 V; a charge "
+    "that stops early and a small one after it.",
+)
+
+# %% [markdown]
+# Charges 12 and 13 of B0005 are both nearly full, so the cell was emptied between them without a
+# record. Adding them up would double the capacity. Later the opposite happens: discharge 90 has no
+# recorded charge.
+#
+# Two more things change a result without any flag. The tester's sampling changes part-way through
+# the test, which moves any feature that is a mean over samples. And NASA's `Capacity` is the charge
+# delivered down to 2.7 V, even for cells such as B0007 that were discharged further.
+
+# %% tags=["hide-input"]
+figure, (left, right) = panels(1, 2)
+numbers = cells["B0005"].cycles["cycle"]
+left.plot(
+    numbers, [cells["B0005"].discharge(n)["step_time_second"].diff().median() for n in numbers], "."
+)
+left.set(title="Sampling: B0005", xlabel="Cycle", ylabel="Time between samples (s)", ylim=(0, None))
+record = cells["B0007"].discharge(50)
+drawn = (-record["current_ampere"] * record["step_time_second"].diff()).cumsum() / 3600
+right.plot(drawn, record["voltage_volt"])
+right.axhline(2.7, color=GREY, linestyle=":", label="2.7 V")
+recorded = cells["B0007"].cycles["discharge_capacity_ah"].iloc[49]
+right.axvline(recorded, color=RED, linestyle="--", linewidth=1, label="recorded capacity")
+right.set(title="Cut-off: B0007, cycle 50", xlabel="Charge delivered (Ah)", ylabel="Voltage (V)")
+right.legend(loc="center left")
+chapter.figure(
+    figure,
+    "Left: the sampling interval of the discharges. Right: the discharge goes on past the point "
+    "at which its capacity is counted.",
+    "The interval halves early in the test. A voltage curve falls below 2.7 V before it rebounds.",
+)
+
+# %% [markdown]
+# Other NASA cells have worse faults. B0029 starts with a discharge from part charge, so its first
+# capacity is no basis for SOH, and `cycles` divides by the first unflagged one. B0047 has capacities
+# of zero. B0050 has empty ones too, and so many wild values that no rule can say which are true:
+# look before you trust the flags.
+
+# %% tags=["hide-input"]
+figure, axes = panels(1, 3)
+for ax, name in zip(axes, ["B0029", "B0047", "B0050"], strict=True):
+    capacities(ax, cells[name])
+legend_below(figure)
+chapter.figure(
+    figure,
+    "Three cells with bad cycles. Empty capacities are flagged too, but cannot be drawn.",
+    "A low first point, three points at zero, and a scatter of implausible values.",
+)
+
+# %% [markdown]
+# ## CALCE: many files, and dips
+#
+# A CALCE cell is a folder with one file for each run of the tester. The names do not sort by date.
+# In a workbook the capacity column adds up over the cycles, and starts again in the next workbook.
+# In the text files of CS2_8, time is in minutes and the capacity column is not in ampere-hours, so
+# we integrate the current. Worst of all, some files repeat others, under different names.
+
+# %%
+for name in ("CS2_8", "CS2_33", "CS2_35"):
+    repeats = [note for note in cells[name].notes if "read once" in note]
+    print(f"{name}, repeated files: {len(repeats)}.", *repeats[:1])
+
+# %% [markdown]
+# Once the files are in order, the capacities show deep dips. A dip is a cycle whose charge or
+# discharge was incomplete. It says nothing about health, and the next cycle is back on the curve.
+
+# %% tags=["hide-input"]
+figure, axes = panels(3, height=6, sharex=True)
+for ax, name in zip(axes, ["CS2_8", "CS2_33", "CS2_35"], strict=True):
+    capacities(ax, cells[name])
+    ax.axhline(0.88, color=GREY, linestyle="--", linewidth=1, label="0.88 Ah")
+    ax.label_outer()
+legend_below(figure)
+cycles = cells["CS2_33"].cycles
+chapter.glue("naive", cycles.loc[cycles["discharge_capacity_ah"] < 0.88, "cycle"].iloc[0])
+chapter.glue("true", cells["CS2_33"].end_of_life(0.88))
+chapter.figure(
+    figure,
+    "The CALCE cells. The cluster of flags in CS2_8 is a rate test, run at other currents.",
+    "Three long capacity curves with isolated flagged points far below them.",
+)
+
+# %% [markdown]
+# Take the first cycle below 0.88 Ah, and CS2_33 dies at cycle {glue:text}`naive`. Take the first
+# *unflagged* one, and it lives to cycle {glue:text}`true`.
+#
+# A dip is recognised by the cycles on both sides of it, and a forecast must not see the later side.
+# So `cell.until(n)` gives the cell as it was known after cycle `n`, with its flags worked out again
+# from that past alone.
+#
+# ## Which charge goes with which discharge?
+#
+# Many methods estimate a cycle's capacity from a charge. But every discharge lies between two
+# charges. The **preceding** one is known in time to be of use. The **following** one puts back what
+# the discharge took out, so it is nearly a second measurement of the answer.
+
+
+# %%
+def charged(cell, paired):
+    """The charge in Ah that went in during each cycle's paired charge."""
+    charges = cell.operations.query("kind == 'charge'").set_index("number")
+    return paired.map(charges["capacity_ah"]).astype(float)
+
+
+def misfit(cell):
+    """RMSE in mAh of a straight line from charge to capacity, on the cycles with both charges."""
+    table = pd.DataFrame(
+        {p: charged(cell, cell.paired_charges(p)) for p in ("preceding", "following")}
+    )
+    table = table.dropna()
+    capacity = cell.cycles.set_index("cycle")["discharge_capacity_ah"][table.index]
+    return {
+        p: 1000 * rmse(capacity, np.polyval(np.polyfit(x, capacity, 1), x))
+        for p, x in table.items()
+    }
+
+
+# %% tags=["hide-input"]
+cell = cells["B0005"]
+figure, (left, right) = panels(1, 2, height=3.2)
+shown = slice(40, 60)
+capacity = cell.cycles.set_index("cycle")["discharge_capacity_ah"]
+left.plot(capacity.loc[shown], "o", color=INK, label="capacity")
+for pairing, colour in (("preceding", BLUE), ("following", ORANGE)):
+    left.plot(
+        charged(cell, cell.paired_charges(pairing)).loc[shown],
+        color=colour,
+        label=f"{pairing} charge",
+    )
+left.set(title="Around a long rest", xlabel="Cycle", ylabel="Charge (Ah)", xticks=range(40, 61, 5))
+shift = charges_by_position(cell) - cell.paired_charges("preceding").astype(float)
+right.plot(shift, ".", color=GREY)
+right.set(
+    title="Pairing by position",
+    xlabel="Cycle",
+    ylabel="Charges away from the preceding",
+    yticks=[-2, -1, 0, 1],
+)
+legend_below(figure)
+chapter.figure(
+    figure,
+    "B0005. Left: the following charge shows a regeneration in the same cycle, the preceding one a "
+    "cycle late. Right: pairing the Nth real charge with the Nth discharge picks the wrong charge "
+    "for much of the test.",
+    "Two lines that jump one cycle apart, and an offset that is zero, then negative, then zero.",
+)
+
+# %% tags=["hide-input"]
+frame = pd.DataFrame({name: misfit(cells[name]) for name in ("B0005", "B0006", "B0007", "B0018")}).T
+chapter.table(frame.rename_axis("Cell"), "RMSE (mAh) of a line from charge to capacity", ".1f")
+
+# %% [markdown]
+# The following charge fits better, but it arrives only once the capacity has been measured. Papers
+# seldom say which they used, and some pair by position in the file, which is neither. In this book
+# the pairing is always an explicit argument, with no default.
+#
+# ## Simulated cells
+#
+# Where the measurements cannot be had, the book runs on simulated cells, says so on every page and
+# gives no verdicts. The model is a voltage source behind a resistance that grows with age. It
+# heats, fades, regenerates after rests and has a knee. Because its parameters are known, it also
+# lets a test ask whether a method finds the right answer.
+
+# %% tags=["hide-input"]
+truth = Truth()
+model = simulate(truth, "Simulated cell")
+figure, (left, right) = panels(1, 2)
+capacities(left, model)
+left.plot(model.cycles["cycle"], truth.capacity_ah * truth.health(), color=ORANGE, linewidth=1)
+for number in (10, 80, 160):
+    record = model.discharge(number)
+    right.plot(record["step_time_second"] / 60, record["voltage_volt"], label=f"cycle {number}")
+right.set(title="Simulated discharges", xlabel="Time (min)", ylabel="Voltage (V)")
+right.legend()
+chapter.figure(
+    figure,
+    "A simulated cell, not a measurement. The orange line is its true capacity.",
+    "A saw-toothed fade that steepens late, and three discharge curves that shorten with age.",
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# ```{exercise} Code: a dip, as it looked at the time
+# :label: data-past
+# For each dip of CS2_33 before its end of life, was it already flagged on the day it happened?
+# ```
+#
+# ```{solution-start} data-past
+# :class: dropdown
+# ```
+# Cut the record at each dip, and look at the last flag.
+
+# %%
+cell = cells["CS2_33"]
+dips = [n for n in cell.cycles.query("flag == 'dip'")["cycle"] if n < cell.end_of_life(0.88)]
+seen = sum("dip" in cell.until(n).cycles["flag"].iloc[-1] for n in dips)
+print(f"{seen} of {len(dips)} dips were flagged at once")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Code: recover a parameter
+# :label: data-resistance
+# Estimate the simulated cell's first resistance from the voltage step at the start of its first
+# discharge. Why would this be harder on a real cell?
+# ```
+#
+# ```{solution-start} data-resistance
+# :class: dropdown
+# ```
+# By Ohm's law it is the step in voltage over the step in current. A real cell also
+# loses some charge between two samples, and its polarisation starts to build, so such an estimate
+# depends on the sampling interval.
+
+# %%
+step = model.discharge(1).diff().iloc[1]
+estimate = step["voltage_volt"] / step["current_ampere"]
+print(f"estimated {estimate:.4f} ohm, true {truth.resistance_ohm:.4f} ohm (simulated)")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+
+# %% tags=["remove-cell"]
+chapter.finish()
