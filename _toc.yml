@@ -2,10 +2,12 @@ format: jb-book
 root: book/index
 parts:
   - caption: Foundations
+    numbered: true
     chapters:
       - file: notebooks/primer
       - file: notebooks/data
   - caption: The papers
+    numbered: true
     chapters:
       - file: notebooks/jiang2020
   - caption: Results

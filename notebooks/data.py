@@ -1,10 +1,10 @@
 # %% [markdown]
 # # The data and their traps
 #
-# The papers in this book draw on two public collections, from NASA {cite:p}`saha2007` and from
+# This book draws on two public collections, from NASA {cite:p}`saha2007` and from
 # CALCE {cite:p}`calce`. Both are records of real tests, with interruptions, repeated files and junk.
 # This chapter shows each trap, and what `cellbook.load` does about it: it flags a cycle by a general
-# rule, and never drops or repairs one. You need the {doc}`primer`. Allow 20 minutes to read, and a
+# rule, and never drops or repairs one. You need the {doc}`primer <primer>`. Allow 20 minutes to read, and a
 # few seconds to run.
 
 # %% tags=["parameters", "hide-cell"]
@@ -68,7 +68,7 @@ legend_below(figure)
 chapter.glue("lowest", cells["B0007"].cycles["discharge_capacity_ah"].min(), ".4f")
 chapter.figure(
     figure,
-    "The four NASA cells that papers use most.",
+    "The four NASA cells at the heart of this book.",
     "Four falling capacity curves. That of B0007 touches the threshold but does not cross it.",
 )
 
@@ -78,7 +78,7 @@ chapter.figure(
 #
 # ## NASA: not every charge is a charge
 #
-# The counts of charges and discharges differ, which is the first sign of trouble. These operations
+# Several cells have more charges than discharges, which is the first sign of trouble. These operations
 # are flagged:
 
 # %% tags=["hide-input"]

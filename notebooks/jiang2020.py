@@ -7,7 +7,7 @@
 #
 # **You will learn** to derive a fade curve from a differential equation, to smooth a series by
 # solving one linear system, to train a network in a few lines, and to spot a feature that contains
-# its own answer. **You need** the {doc}`primer`, first-order differential equations and least
+# its own answer. **You need** the {doc}`primer <primer>`, first-order differential equations and least
 # squares. Allow 40 minutes to read, and about two to run.
 #
 # ```{admonition} The verdict
@@ -127,8 +127,8 @@ chapter.figure(
 # $$ (jiang2020-taylor)
 #
 # The term $a_1 Q$ loses a fixed share of what is left in each cycle, and $a_2 C$ is damage that
-# builds up. The paper leaves out the constant $a_0$, which costs nothing (the first exercise shows
-# why), and arrives at its Eq. 3:
+# builds up. The paper leaves out the constant $a_0$ (we shall want it back shortly), and arrives at
+# its Eq. 3:
 #
 # $$
 # \frac{\mathrm{d}Q}{\mathrm{d}C} = a_1 Q + a_2 C .
@@ -173,7 +173,8 @@ left_over
 # %% [markdown]
 # That is zero for one value of $\delta$ only. The free constant belongs in front of the
 # exponential, not after it. No harm follows, because all that the paper goes on to use is the form:
-# a line plus an exponential. Divide {eq}`jiang2020-solution` by $Q_1$, rename the constants, and
+# a line plus an exponential plus a constant, and restoring $a_0$ makes that constant free (the first
+# exercise). Divide {eq}`jiang2020-solution` by $Q_1$, rename the constants, and
 # require $h = 1$ at $C = 0$:
 #
 # $$
@@ -319,7 +320,7 @@ for ax in axes[1]:
 legend_below(figure)
 chapter.figure(
     figure,
-    "The four features (the paper's Figure 5). The step near cycle 31 in B0005 and B0006 is a "
+    "The four features (the paper's Figure 5). The early step in the charge means of B0005 and B0006 is a "
     "change in how the tester sampled, not in the cells.",
     "Four panels of mean current and voltage, each drifting with the cycle number.",
 )
@@ -413,9 +414,9 @@ chapter.compare(rows, "The paper's Table 7: the curve alone")
 #
 # Each cell in turn is held out, and the network is trained on the other two for
 # {glue:text}`epochs` epochs. Inputs and target are scaled to $[-1, 1]$ on the training cells. The
-# paper's Table 6 does not name a training method that we can identify, so we run both. The verdicts
+# paper's Table 6 does not name a training method that we can identify, so we run both of ours. The verdicts
 # use Levenberg-Marquardt, the usual choice for so small a network. A network's result depends on
-# its starting weights, so every figure is a median over {glue:text}`seeds` seeds.
+# its starting weights, so every score is a median over {glue:text}`seeds` seeds.
 
 
 # %%
@@ -498,7 +499,7 @@ chapter.compare(chapter.claims("Text"), "What the paper states in its text")
 # first measured capacity or by the first smoothed one, so try both.
 
 # %% tags=["hide-input"]
-weights_tried = np.geomspace(0.01, 300, 30)
+weights_tried = np.geomspace(0.01, 100, 30)
 readings = {
     "first measured capacity": [smooth(b, w) for w in weights_tried],
     "first smoothed capacity": [smooth(b, w) / smooth(b, w)[0] for w in weights_tried],
@@ -698,15 +699,15 @@ chapter.glue("shifted", int(shifted.sum()))
 #
 # ```{exercise} Pencil: the missing constant
 # :label: jiang2020-constant
-# Solve $\mathrm{d}Q/\mathrm{d}C = a_0 + a_1 Q + a_2 C$. Does keeping $a_0$ change
-# {eq}`jiang2020-curve`?
+# Solve $\mathrm{d}Q/\mathrm{d}C = a_0 + a_1 Q + a_2 C$. Could {eq}`jiang2020-curve` have three free
+# parameters without $a_0$?
 # ```
 #
 # ```{solution-start} jiang2020-constant
 # :class: dropdown
 # ```
-# Substituting $Q = P - a_0/a_1$ turns it into {eq}`jiang2020-ode` for $P$. The solution only gains
-# a constant, which the condition $h(0) = 1$ absorbs. In fact the curve needs $a_0$: without it,
+# Substituting $Q = P - a_0/a_1$ turns it into {eq}`jiang2020-ode` for $P$. The solution gains
+# a constant, and the curve needs it: without $a_0$,
 # {eq}`jiang2020-solution` ties the constant to the slope, and only two parameters are free.
 
 # %%

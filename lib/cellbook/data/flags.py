@@ -48,7 +48,7 @@ def capacity_flags(capacity_ah: NDArray[np.float64]) -> dict[str, pd.Series]:
     low = cast(pd.Series, np.fmin(before, after)) - valid > DIP * usual
     low |= np.minimum(valid.shift(), valid.shift(-1)) - valid > SPIKE * usual
     high = valid - cast(pd.Series, np.fmax(before, after)) > SPIKE * usual
-    high.iloc[:1] = False  # a first cycle above the rest is fade, however fast
+    high &= (valid > valid.shift()) & ~(valid < valid.shift(-1))  # a peak, so never the first
     return {
         "no capacity": ~np.isfinite(capacity),
         "zero capacity": capacity <= 0,

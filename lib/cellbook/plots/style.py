@@ -30,7 +30,6 @@ _STYLE = {
     "legend.fontsize": 9,
     "lines.linewidth": 1.6,
     "lines.markersize": 3.5,
-    "text.parse_math": False,  # a cell's name may contain dollar signs
 }
 
 

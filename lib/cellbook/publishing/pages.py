@@ -39,9 +39,9 @@ def page(
                 _caption(cell, output)
         cell.execution_count = result.execution_count
         if "parameters" in cell.metadata.get("tags", []):
-            injected = next(ran)
-            injected.id, injected.metadata = "injected", from_dict({"tags": ["hide-cell"]})
-            cells.append(injected)
+            _, _, injected = next(ran).source.strip().partition("\n")
+            cell.source += f"\n\n# As set for this run\n{injected}"
+            cell.metadata["mystnb"] = from_dict({"code_prompt_show": "Show the parameters"})
 
     def value(match: re.Match[str]) -> str:
         if match[1] not in record["values"]:
