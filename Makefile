@@ -19,7 +19,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 bench: $(INSTALLED)
-	$(BIN)/python benchmarks/cache.py
+	$(BIN)/python benchmarks/run.py
 
 edition: $(INSTALLED)
 	$(BIN)/cellbook build --require-real

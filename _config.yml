@@ -13,11 +13,12 @@ parse:
 
 sphinx:
   config:
-    # Jupyter Book's own list, without the extensions that call on other hosts.
+    # Jupyter Book's own list, without Thebe, whose script raises an error on every page.
     extensions:
       - jupyter_book
       - myst_nb
       - sphinx_book_theme
+      - sphinx_comments
       - sphinx_copybutton
       - sphinx_design
       - sphinx_exercise

@@ -83,9 +83,14 @@ chapter.figure(
 
 # %% tags=["hide-input"]
 flagged = pd.concat(
-    {n: cells[n].operations.query("flag != ''") for n in ("B0005", "B0018", "B0029")}
+    {
+        n: cells[n].operations.query("flag != ''")
+        for n in ("B0005", "B0018", "B0029")
+    }
 )
-flagged = flagged[["kind", "number", "flag"]].droplevel(1).rename(columns=str.capitalize)
+flagged = (
+    flagged[["kind", "number", "flag"]].droplevel(1).rename(columns=str.capitalize)
+)
 chapter.table(flagged.rename_axis("Cell"), "Flagged operations of three cells")
 
 # %% tags=["hide-input"]
@@ -99,7 +104,11 @@ figure, axes = panels(2, 2)
 for ax, (title, name, numbers, column) in zip(axes.flat, examples, strict=True):
     for number in numbers:
         record = cells[name].charge(number)
-        ax.plot(record["step_time_second"] / 60, record[column], label=f"charge {number}")
+        ax.plot(
+            record["step_time_second"] / 60,
+            record[column],
+            label=f"charge {number}",
+        )
     label = "Voltage (V)" if column == "voltage_volt" else "Current (A)"
     ax.set(title=f"{title}: {name}", xlabel="Time (min)", ylabel=label)
     ax.legend()
@@ -123,16 +132,34 @@ chapter.figure(
 figure, (left, right) = panels(1, 2)
 numbers = cells["B0005"].cycles["cycle"]
 left.plot(
-    numbers, [cells["B0005"].discharge(n)["step_time_second"].diff().median() for n in numbers], "."
+    numbers,
+    [
+        cells["B0005"].discharge(n)["step_time_second"].diff().median()
+        for n in numbers
+    ],
+    ".",
 )
-left.set(title="Sampling: B0005", xlabel="Cycle", ylabel="Time between samples (s)", ylim=(0, None))
+left.set(
+    title="Sampling: B0005",
+    xlabel="Cycle",
+    ylabel="Time between samples (s)",
+    ylim=(0, None),
+)
 record = cells["B0007"].discharge(50)
-drawn = (-record["current_ampere"] * record["step_time_second"].diff()).cumsum() / 3600
+drawn = (
+    -record["current_ampere"] * record["step_time_second"].diff()
+).cumsum() / 3600
 right.plot(drawn, record["voltage_volt"])
 right.axhline(2.7, color=GREY, linestyle=":", label="2.7 V")
 recorded = cells["B0007"].cycles["discharge_capacity_ah"].iloc[49]
-right.axvline(recorded, color=RED, linestyle="--", linewidth=1, label="recorded capacity")
-right.set(title="Cut-off: B0007, cycle 50", xlabel="Charge delivered (Ah)", ylabel="Voltage (V)")
+right.axvline(
+    recorded, color=RED, linestyle="--", linewidth=1, label="recorded capacity"
+)
+right.set(
+    title="Cut-off: B0007, cycle 50",
+    xlabel="Charge delivered (Ah)",
+    ylabel="Voltage (V)",
+)
 right.legend(loc="center left")
 chapter.figure(
     figure,
@@ -183,7 +210,9 @@ for ax, name in zip(axes, ["CS2_8", "CS2_33", "CS2_35"], strict=True):
     ax.label_outer()
 legend_below(figure)
 cycles = cells["CS2_33"].cycles
-chapter.glue("naive", cycles.loc[cycles["discharge_capacity_ah"] < 0.88, "cycle"].iloc[0])
+chapter.glue(
+    "naive", cycles.loc[cycles["discharge_capacity_ah"] < 0.88, "cycle"].iloc[0]
+)
 chapter.glue("true", cells["CS2_33"].end_of_life(0.88))
 chapter.figure(
     figure,
@@ -216,7 +245,10 @@ def charged(cell, paired):
 def misfit(cell):
     """RMSE in mAh of a straight line from charge to capacity, on the cycles with both charges."""
     table = pd.DataFrame(
-        {p: charged(cell, cell.paired_charges(p)) for p in ("preceding", "following")}
+        {
+            p: charged(cell, cell.paired_charges(p))
+            for p in ("preceding", "following")
+        }
     )
     table = table.dropna()
     capacity = cell.cycles.set_index("cycle")["discharge_capacity_ah"][table.index]
@@ -238,7 +270,12 @@ for pairing, colour in (("preceding", BLUE), ("following", ORANGE)):
         color=colour,
         label=f"{pairing} charge",
     )
-left.set(title="Around a long rest", xlabel="Cycle", ylabel="Charge (Ah)", xticks=range(40, 61, 5))
+left.set(
+    title="Around a long rest",
+    xlabel="Cycle",
+    ylabel="Charge (Ah)",
+    xticks=range(40, 61, 5),
+)
 shift = charges_by_position(cell) - cell.paired_charges("preceding").astype(float)
 right.plot(shift, ".", color=GREY)
 right.set(
@@ -257,8 +294,12 @@ chapter.figure(
 )
 
 # %% tags=["hide-input"]
-frame = pd.DataFrame({name: misfit(cells[name]) for name in ("B0005", "B0006", "B0007", "B0018")}).T
-chapter.table(frame.rename_axis("Cell"), "RMSE (mAh) of a line from charge to capacity", ".1f")
+frame = pd.DataFrame(
+    {name: misfit(cells[name]) for name in ("B0005", "B0006", "B0007", "B0018")}
+).T
+chapter.table(
+    frame.rename_axis("Cell"), "RMSE (mAh) of a line from charge to capacity", ".1f"
+)
 
 # %% [markdown]
 # The following charge fits better, but it arrives only once the capacity has been measured. Papers
@@ -277,10 +318,19 @@ truth = Truth()
 model = simulate(truth, "Simulated cell")
 figure, (left, right) = panels(1, 2)
 capacities(left, model)
-left.plot(model.cycles["cycle"], truth.capacity_ah * truth.health(), color=ORANGE, linewidth=1)
+left.plot(
+    model.cycles["cycle"],
+    truth.capacity_ah * truth.health(),
+    color=ORANGE,
+    linewidth=1,
+)
 for number in (10, 80, 160):
     record = model.discharge(number)
-    right.plot(record["step_time_second"] / 60, record["voltage_volt"], label=f"cycle {number}")
+    right.plot(
+        record["step_time_second"] / 60,
+        record["voltage_volt"],
+        label=f"cycle {number}",
+    )
 right.set(title="Simulated discharges", xlabel="Time (min)", ylabel="Voltage (V)")
 right.legend()
 chapter.figure(
@@ -304,7 +354,11 @@ chapter.figure(
 
 # %%
 cell = cells["CS2_33"]
-dips = [n for n in cell.cycles.query("flag == 'dip'")["cycle"] if n < cell.end_of_life(0.88)]
+dips = [
+    n
+    for n in cell.cycles.query("flag == 'dip'")["cycle"]
+    if n < cell.end_of_life(0.88)
+]
 seen = sum("dip" in cell.until(n).cycles["flag"].iloc[-1] for n in dips)
 print(f"{seen} of {len(dips)} dips were flagged at once")
 
@@ -328,7 +382,9 @@ print(f"{seen} of {len(dips)} dips were flagged at once")
 # %%
 step = model.discharge(1).diff().iloc[1]
 estimate = step["voltage_volt"] / step["current_ampere"]
-print(f"estimated {estimate:.4f} ohm, true {truth.resistance_ohm:.4f} ohm (simulated)")
+print(
+    f"estimated {estimate:.4f} ohm, true {truth.resistance_ohm:.4f} ohm (simulated)"
+)
 
 # %% [markdown]
 # ```{solution-end}

@@ -32,7 +32,11 @@ import sympy as sp
 from scipy.linalg import solveh_banded
 
 from cellbook.evaluation.metrics import mape, max_error, rmse
-from cellbook.features.conditions import FEATURES, charges_by_position, working_conditions
+from cellbook.features.conditions import (
+    FEATURES,
+    charges_by_position,
+    working_conditions,
+)
 from cellbook.methods.jiang2020 import Fusion
 from cellbook.models.fade import FadeModel, fade_curve, smooth
 from cellbook.models.network import Network, forward
@@ -101,11 +105,20 @@ boxes = {
     "age": (0, 0, "Age in cycles"),
     "curve": (1, 0, "Fade curve\nfitted to B0005"),
     "means": (0, 1, "Mean current and voltage\nof charge and discharge"),
-    "network": (1, 1, "4-3-1 network\ntrained on the curve's\nerrors on other cells"),
+    "network": (
+        1,
+        1,
+        "4-3-1 network\ntrained on the curve's\nerrors on other cells",
+    ),
     "sum": (1.85, 0.5, "Add"),
     "soh": (2.5, 0.5, "SOH"),
 }
-arrows = [("age", "curve"), ("means", "network"), ("curve", "sum"), ("network", "sum")]
+arrows = [
+    ("age", "curve"),
+    ("means", "network"),
+    ("curve", "sum"),
+    ("network", "sum"),
+]
 chapter.figure(
     flow(boxes, [*arrows, ("sum", "soh")], highlight=["curve", "network"]),
     "The method. The two orange parts are learned.",
@@ -166,7 +179,10 @@ by_sympy
 # a free constant $\delta$. Put either into {eq}`jiang2020-ode`, and this is left over:
 
 # %%
-printed = [-a2 / a1 * C - a2 / a1 + sign * sp.exp(a1 * C) / a1**2 + delta for sign in (1, -1)]
+printed = [
+    -a2 / a1 * C - a2 / a1 + sign * sp.exp(a1 * C) / a1**2 + delta
+    for sign in (1, -1)
+]
 (left_over,) = {sp.expand(q.diff(C) - a1 * q - a2 * C) for q in printed}
 left_over
 
@@ -307,7 +323,9 @@ def features(pairing, loaded_only=False):
 
 
 tables = {name: table.interpolate() for name, table in features("position").items()}
-correlations = pd.DataFrame({name: t.corr()["soh"].drop("soh") for name, t in tables.items()})
+correlations = pd.DataFrame(
+    {name: t.corr()["soh"].drop("soh") for name, t in tables.items()}
+)
 
 # %% tags=["hide-input"]
 figure, axes = panels(2, 2, sharex=True)
@@ -333,8 +351,12 @@ strong = (correlations.abs() > 0.8).all(axis=None)
 chapter.measure("Table 3", "all", "every correlation exceeds 0.8 in size", strong)
 rows = chapter.claims("Table 3", "r of")
 chapter.glue("tally_correlations", tally(rows))
-chapter.glue("correlation_gap", max(abs(c["measured"] - c["printed"]) for c in rows), ".4f")
-chapter.compare(chapter.claims("Table 3"), "The paper's Table 3: Pearson correlations")
+chapter.glue(
+    "correlation_gap", max(abs(c["measured"] - c["printed"]) for c in rows), ".4f"
+)
+chapter.compare(
+    chapter.claims("Table 3"), "The paper's Table 3: Pearson correlations"
+)
 
 # %% [markdown]
 # No correlation differs from the paper's by more than {glue:text}`correlation_gap`. We can be
@@ -349,15 +371,21 @@ chapter.compare(chapter.claims("Table 3"), "The paper's Table 3: Pearson correla
 fit = FadeModel(sigma).fit(soh["B0005"])
 names = ["α", "k₁", "k₂"]
 paper_curve = [chapter.printed("Table 4", "B0005", name) for name in names]
-trend = {name: fade_curve(health.index - 1, *paper_curve) for name, health in soh.items()}
+trend = {
+    name: fade_curve(health.index - 1, *paper_curve) for name, health in soh.items()
+}
 
 # %% tags=["hide-input"]
-for name, value, (low, high) in zip(names, fit.parameters_, fit.intervals(), strict=True):
+for name, value, (low, high) in zip(
+    names, fit.parameters_, fit.intervals(), strict=True
+):
     chapter.measure("Table 4", "B0005", name, value)
     chapter.measure("Table 4", "B0005", f"{name}, lower 95% limit", low)
     chapter.measure("Table 4", "B0005", f"{name}, upper 95% limit", high)
 chapter.glue("tally_parameters", tally(chapter.claims("Table 4")))
-chapter.compare(chapter.claims("Table 4"), "The paper's Table 4: parameters of the curve")
+chapter.compare(
+    chapter.claims("Table 4"), "The paper's Table 4: parameters of the curve"
+)
 
 # %% tags=["hide-input"]
 figure, ax = panels()
@@ -400,10 +428,16 @@ chapter.figure(
 scores = {"MAPE (%)": mape, "RMSE": rmse, "largest error": max_error}
 for name in ("B0006", "B0018"):
     for label, score in scores.items():
-        chapter.measure("Table 7", name, f"empirical {label}", score(soh[name], trend[name]))
+        chapter.measure(
+            "Table 7", name, f"empirical {label}", score(soh[name], trend[name])
+        )
 rows = chapter.claims("Table 7", "empirical")
 chapter.glue("tally_empirical", tally(rows))
-chapter.glue("empirical_gap", 100 * max(abs(c["measured"] / c["printed"] - 1) for c in rows), ".2f")
+chapter.glue(
+    "empirical_gap",
+    100 * max(abs(c["measured"] / c["printed"] - 1) for c in rows),
+    ".2f",
+)
 chapter.compare(rows, "The paper's Table 7: the curve alone")
 
 # %% [markdown]
@@ -424,8 +458,12 @@ def fuse(tables, regressors, held_out=True):
     """For each cell, an array of estimates with one row for each regressor."""
     estimates = {}
     for name, table in tables.items():
-        training = [other for key, other in tables.items() if key != name or not held_out]
-        models = (Fusion(paper_curve, regressor).fit(training) for regressor in regressors)
+        training = [
+            other for key, other in tables.items() if key != name or not held_out
+        ]
+        models = (
+            Fusion(paper_curve, regressor).fit(training) for regressor in regressors
+        )
         estimates[name] = np.array([model.predict(table) for model in models])
     return estimates
 
@@ -459,7 +497,9 @@ chapter.figure(
 
 # %% tags=["hide-input"]
 errors = {
-    label: pd.DataFrame({name: [score(soh[name], run) for run in fused[name]] for name in cells})
+    label: pd.DataFrame(
+        {name: [score(soh[name], run) for run in fused[name]] for name in cells}
+    )
     for label, score in scores.items()
 }
 for label, by_seed in errors.items():
@@ -471,20 +511,35 @@ chapter.compare(rows, "The paper's Table 7: fusion, and the rivals that it quote
 # %% tags=["hide-input"]
 typical = errors["RMSE"].median()
 first = cells["B0005"].cycles
-chapter.measure("Text", "B0005", "first capacity (Ah)", first["discharge_capacity_ah"].iloc[0])
+chapter.measure(
+    "Text", "B0005", "first capacity (Ah)", first["discharge_capacity_ah"].iloc[0]
+)
 chapter.measure("Text", "B0005", "number of cycles", len(first))
 for label in ("MAPE (%)", "RMSE"):
-    chapter.measure("Text", "all", f"fusion {label}, mean of the cells", errors[label].mean(axis=1))
+    chapter.measure(
+        "Text",
+        "all",
+        f"fusion {label}, mean of the cells",
+        errors[label].mean(axis=1),
+    )
 chapter.glue("headline_mape", errors["MAPE (%)"].mean(axis=1).median(), ".1f")
 small = (errors["largest error"].median() <= 0.1).all()
 chapter.measure("Text", "all", "fusion error never exceeds 0.1", small)
-mostly = all(np.mean(abs(fused[name] / soh[name].to_numpy() - 1) < 0.05) > 0.5 for name in cells)
-chapter.measure("Text", "all", "fusion is within 5% on most cycles of each cell", mostly)
+mostly = all(
+    np.mean(abs(fused[name] / soh[name].to_numpy() - 1) < 0.05) > 0.5
+    for name in cells
+)
+chapter.measure(
+    "Text", "all", "fusion is within 5% on most cycles of each cell", mostly
+)
 for name in ("B0006", "B0018"):
     wins = typical[name] < rmse(soh[name], trend[name])
     chapter.measure("Text", name, "fusion beats the empirical curve", wins)
 for rival in ("LSTM", "CNN"):
-    wins = all(typical[n] < chapter.printed("Table 7", n, f"rival {rival} RMSE") for n in cells)
+    wins = all(
+        typical[n] < chapter.printed("Table 7", n, f"rival {rival} RMSE")
+        for n in cells
+    )
     chapter.measure("Text", "all", f"fusion beats the quoted {rival}", wins)
 chapter.compare(chapter.claims("Text"), "What the paper states in its text")
 
@@ -502,7 +557,9 @@ chapter.compare(chapter.claims("Text"), "What the paper states in its text")
 weights_tried = np.geomspace(0.01, 100, 30)
 readings = {
     "first measured capacity": [smooth(b, w) for w in weights_tried],
-    "first smoothed capacity": [smooth(b, w) / smooth(b, w)[0] for w in weights_tried],
+    "first smoothed capacity": [
+        smooth(b, w) / smooth(b, w)[0] for w in weights_tried
+    ],
 }
 figure, axes = panels(1, 3)
 nearest = np.inf
@@ -512,11 +569,15 @@ for label, series in readings.items():
     for ax, values in zip(axes, found.T, strict=True):
         ax.plot(weights_tried, values, label=label)
 for ax, name, value in zip(axes, names, paper_curve, strict=True):
-    ax.axhline(value, color=INK, linestyle="--", linewidth=1, label="the paper's value")
+    ax.axhline(
+        value, color=INK, linestyle="--", linewidth=1, label="the paper's value"
+    )
     ax.set(title=name, xscale="log", xlabel="σ", xticks=[0.01, 1, 100])
 legend_below(figure)
 chapter.glue("nearest", 100 * nearest, ".0f")
-chapter.glue("lag", np.corrcoef(fit.residuals_[1:], fit.residuals_[:-1])[0, 1], ".2f")
+chapter.glue(
+    "lag", np.corrcoef(fit.residuals_[1:], fit.residuals_[:-1])[0, 1], ".3f"
+)
 chapter.figure(
     figure,
     "Fitted parameters against the smoothing weight, for two ways of normalising. "
@@ -546,13 +607,18 @@ chapter.figure(
 # capacity we are asked to estimate.
 
 # %% tags=["hide-input"]
-loaded = {name: t.interpolate() for name, t in features("position", loaded_only=True).items()}
+loaded = {
+    name: t.interpolate()
+    for name, t in features("position", loaded_only=True).items()
+}
 figure, (left, right) = panels(1, 2, height=3.2)
 leak = {}
 for name, cell in cells.items():
     currents = [cell.discharge(n)["current_ampere"] for n in soh[name].index]
     share = [np.mean(current < current.min() / 2) for current in currents]
-    whole, under_load = (t[name]["discharge_current_ampere"] for t in (tables, loaded))
+    whole, under_load = (
+        t[name]["discharge_current_ampere"] for t in (tables, loaded)
+    )
     left.plot(share, whole, ".", label=name)
     right.plot(soh[name], under_load, ".")
     leak[name] = {
@@ -560,7 +626,11 @@ for name, cell in cells.items():
         "whole record with SOH": whole.corr(soh[name]),
         "under load with SOH": under_load.corr(soh[name]),
     }
-left.set(title="Whole record", xlabel="Share of samples under load", ylabel="Mean current (A)")
+left.set(
+    title="Whole record",
+    xlabel="Share of samples under load",
+    ylabel="Mean current (A)",
+)
 right.set(title="Samples under load only", xlabel="SOH", ylim=left.get_ylim())
 legend_below(figure)
 chapter.figure(
@@ -601,10 +671,16 @@ descent = networks("gradient descent")
 trials = {
     "Levenberg-Marquardt, held out": errors["RMSE"],
     "Gradient descent, held out": rmse_by_seed(fuse(tables, descent)),
-    "Levenberg-Marquardt, test cell in training": rmse_by_seed(fuse(tables, networks(), False)),
-    "Gradient descent, test cell in training": rmse_by_seed(fuse(tables, descent, False)),
+    "Levenberg-Marquardt, test cell in training": rmse_by_seed(
+        fuse(tables, networks(), False)
+    ),
+    "Gradient descent, test cell in training": rmse_by_seed(
+        fuse(tables, descent, False)
+    ),
 }
-paper = pd.Series({name: chapter.printed("Table 7", name, "fusion RMSE") for name in cells})
+paper = pd.Series(
+    {name: chapter.printed("Table 7", name, "fusion RMSE") for name in cells}
+)
 held_out = pd.concat(list(trials.values())[:2])
 chapter.glue("held_out_runs", held_out.size)
 chapter.glue("held_out_hits", int((held_out <= paper).sum(axis=None)))
@@ -616,9 +692,17 @@ for ax, name in zip(axes, cells, strict=True):
     ):
         jitter = np.linspace(-0.2, 0.2, len(by_seed))
         ax.plot(by_seed[name], row + jitter, "o", color=colour, alpha=0.7)
-    ax.axvline(paper[name], color=INK, linestyle="--", linewidth=1, label="the paper's value")
+    ax.axvline(
+        paper[name],
+        color=INK,
+        linestyle="--",
+        linewidth=1,
+        label="the paper's value",
+    )
     ax.set(title=name, xscale="log", xlabel="RMSE of SOH")
-axes[0].set_yticks(range(len(trials)), [label.replace(", ", ",\n") for label in trials])
+axes[0].set_yticks(
+    range(len(trials)), [label.replace(", ", ",\n") for label in trials]
+)
 axes[0].invert_yaxis()
 legend_below(figure)
 chapter.figure(
@@ -629,11 +713,11 @@ chapter.figure(
 
 # %% [markdown]
 # Of {glue:text}`held_out_runs` held-out runs, {glue:text}`held_out_hits` reach the paper's error,
-# so luck with the seed is an unlikely cause. With the test cell in training, the errors are of the
-# paper's size. That is suggestive, and it is not proof: a setting that the paper leaves unstated,
+# so luck with the seed is an unlikely cause. With the test cell in training, Levenberg-Marquardt gives
+# errors of the paper's size or smaller. That is suggestive, and it is not proof: a setting that the paper leaves unstated,
 # such as early stopping or another scaling, might also close the gap.
 #
-# The reason that holding out hurts is easy to see. With two training cells, the network can learn
+# Why should holding out hurt so much? Here is a likely reason. With two training cells, the network can learn
 # *which of the two* it is looking at and recall that cell's offset from the curve. A third cell has
 # an offset of its own. The table adds our other choices, and the simplest rivals.
 
@@ -655,20 +739,30 @@ trials |= {
     "Held out, paired with the preceding charge": rmse_by_seed(
         fuse(features("preceding"), networks())
     ),
-    "Held out, discharge means under load only": rmse_by_seed(fuse(loaded, networks())),
+    "Held out, discharge means under load only": rmse_by_seed(
+        fuse(loaded, networks())
+    ),
     "Baseline: linear correction, held out": rmse_by_seed(fuse(tables, [Linear()])),
-    "Baseline: the curve alone": rmse_by_seed({name: trend[name][None] for name in cells}),
+    "Baseline: the curve alone": rmse_by_seed(
+        {name: trend[name][None] for name in cells}
+    ),
     "Baseline: the previous cycle's SOH": rmse_by_seed(previous),
 }
-medians = {"The paper's fusion (printed)": paper} | {k: v.median() for k, v in trials.items()}
-chapter.table(pd.DataFrame(medians).T.rename_axis("Method"), "Median RMSE of SOH", ".4f")
-shifted = charges_by_position(cells["B0005"]) != cells["B0005"].paired_charges("preceding")
+medians = {"The paper's fusion (printed)": paper} | {
+    k: v.median() for k, v in trials.items()
+}
+chapter.table(
+    pd.DataFrame(medians).T.rename_axis("Method"), "Median RMSE of SOH", ".4f"
+)
+shifted = charges_by_position(cells["B0005"]) != cells["B0005"].paired_charges(
+    "preceding"
+)
 chapter.glue("shifted", int(shifted.sum()))
 
 # %% [markdown]
-# Three things stand out. A linear correction does better on a held-out cell than the fully trained
-# network, and so does gradient descent, which in this many epochs does not get far enough to
-# overfit. On B0005 every held-out correction makes the curve worse, since the curve was fitted to
+# Rows that name no training method use Levenberg-Marquardt. Three things stand out. A linear correction does better on a held-out cell than the fully trained
+# network, and so does gradient descent, probably because in this many epochs it does not get far
+# enough to overfit. On B0005 every held-out correction makes the curve worse, since the curve was fitted to
 # that cell. And repeating the previous cycle's SOH, which needs the same full discharges as the
 # method does, beats even the paper's printed figures.
 #
@@ -680,7 +774,7 @@ chapter.glue("shifted", int(shifted.sum()))
 #
 # | Where | What we read |
 # |:--|:--|
-# | Eq. 4 and 5 | They do not solve Eq. 3 for a free $\delta$; {eq}`jiang2020-solution` does. Eq. 6 to 9 stand. |
+# | Eq. 4 and 5 | They do not solve Eq. 3 for a free $\delta$; {eq}`jiang2020-solution` does. Eq. 6 to 9 stand, given a constant term in Eq. 3. |
 # | Eq. 18 | The maximum over cycles is missing. |
 # | Table 4 | The upper limits have lost their minus signs, and the interval of $k_2$ repeats that of $k_1$. |
 # | Table 5 | The third row trains and tests on B0005. We train on B0006 and B0018. |
@@ -762,7 +856,9 @@ def smooth_bends(values, weight):
 
 line = np.linspace(1, 0.7, 50)
 assert np.allclose(smooth_bends(line, 1000), line)
-print(f"measured {b[0]:.3f}, first {smooth(b, 1000)[0]:.3f}, second {smooth_bends(b, 1000)[0]:.3f}")
+print(
+    f"measured {b[0]:.3f}, first {smooth(b, 1000)[0]:.3f}, second {smooth_bends(b, 1000)[0]:.3f}"
+)
 
 # %% [markdown]
 # ```{solution-end}
@@ -782,12 +878,16 @@ print(f"measured {b[0]:.3f}, first {smooth(b, 1000)[0]:.3f}, second {smooth_bend
 
 # %%
 columns = ["charge_current_ampere", "charge_voltage_volt", "soh"]
-charge_only = {name: table[columns] for name, table in features("preceding").items()}
+charge_only = {
+    name: table[columns] for name, table in features("preceding").items()
+}
 result = {
     "charge means": rmse_by_seed(fuse(charge_only, [Linear()])).median(),
     "curve alone": trials["Baseline: the curve alone"].median(),
 }
-chapter.table(pd.DataFrame(result).T.rename_axis("Inputs"), "Held-out RMSE of SOH", ".4f")
+chapter.table(
+    pd.DataFrame(result).T.rename_axis("Inputs"), "Held-out RMSE of SOH", ".4f"
+)
 
 # %% [markdown]
 # ```{solution-end}

@@ -71,7 +71,9 @@ chapter.figure(
 
 # %%
 discharge = cell.discharge(20)
-delivered = np.trapezoid(-discharge["current_ampere"], discharge["step_time_second"]) / 3600
+delivered = (
+    np.trapezoid(-discharge["current_ampere"], discharge["step_time_second"]) / 3600
+)
 print(f"integrated: {delivered:.3f} Ah, recorded: {capacity[20]:.3f} Ah")
 
 # %% [markdown]
@@ -107,13 +109,29 @@ end = cell.end_of_life(threshold)
 # %% tags=["hide-input"]
 figure, ax = panels(height=3.3)
 ax.plot(capacity.loc[:origin], ".-", color=BLUE, linewidth=0.8, label="known")
-ax.plot(capacity.loc[origin:], ".-", color=GREY, linewidth=0.8, label="still to come")
-ax.axhline(threshold, color=RED, linestyle="--", linewidth=1, label="threshold")
-ax.vlines([origin, end], threshold - 0.06, capacity[[origin, end]], color=INK, linewidth=0.7)
-ax.annotate(
-    "", (origin, threshold - 0.04), (end, threshold - 0.04), arrowprops={"arrowstyle": "<->"}
+ax.plot(
+    capacity.loc[origin:], ".-", color=GREY, linewidth=0.8, label="still to come"
 )
-ax.text((origin + end) / 2, threshold - 0.09, f"RUL = {end - origin} cycles", ha="center")
+ax.axhline(threshold, color=RED, linestyle="--", linewidth=1, label="threshold")
+ax.vlines(
+    [origin, end],
+    threshold - 0.06,
+    capacity[[origin, end]],
+    color=INK,
+    linewidth=0.7,
+)
+ax.annotate(
+    "",
+    (origin, threshold - 0.04),
+    (end, threshold - 0.04),
+    arrowprops={"arrowstyle": "<->"},
+)
+ax.text(
+    (origin + end) / 2,
+    threshold - 0.09,
+    f"RUL = {end - origin} cycles",
+    ha="center",
+)
 ax.set(xlabel="Cycle", ylabel="Capacity (Ah)")
 ax.legend()
 chapter.figure(
@@ -137,9 +155,16 @@ chapter.figure(
 # before it gives warning, which is what makes forecasting hard.
 
 # %% tags=["hide-input"]
-rest = cycles[["rest_before_charge_second", "rest_before_discharge_second"]].sum(axis=1) / 3600
+rest = (
+    cycles[["rest_before_charge_second", "rest_before_discharge_second"]].sum(
+        axis=1
+    )
+    / 3600
+)
 figure, (left, right) = panels(1, 2)
-left.semilogx(rest.iloc[1:], 1000 * capacity.diff().iloc[1:], "o", color=ORANGE, alpha=0.7)
+left.semilogx(
+    rest.iloc[1:], 1000 * capacity.diff().iloc[1:], "o", color=ORANGE, alpha=0.7
+)
 left.axhline(0, color=INK, linewidth=0.8)
 left.set(
     title="Regeneration: B0005",
@@ -179,14 +204,21 @@ chapter.figure(
 # %%
 past, future = soh.loc[:origin], soh.loc[origin + 1 :]
 estimates = {
-    "A line through the known cycles": np.polyval(np.polyfit(past.index, past, 1), future.index),
+    "A line through the known cycles": np.polyval(
+        np.polyfit(past.index, past, 1), future.index
+    ),
     "The previous cycle's SOH": soh.shift()[future.index],
 }
 scores = {"MAE": mae, "RMSE": rmse, "MAPE (%)": mape, "MAX": max_error}
 table = pd.DataFrame(
-    {label: {k: score(future, e) for k, e in estimates.items()} for label, score in scores.items()}
+    {
+        label: {k: score(future, e) for k, e in estimates.items()}
+        for label, score in scores.items()
+    }
 )
-chapter.table(table.rename_axis("Baseline"), "Errors of two baselines on B0005", ".4f")
+chapter.table(
+    table.rename_axis("Baseline"), "Errors of two baselines on B0005", ".4f"
+)
 
 # %% [markdown]
 # Keep the second row in mind as you read the papers.
@@ -206,7 +238,9 @@ chapter.table(table.rename_axis("Baseline"), "Errors of two baselines on B0005",
 
 # %%
 guess = estimates["The previous cycle's SOH"]
-assert np.isclose(rmse(future, guess) ** 2 - mae(future, guess) ** 2, np.var(abs(guess - future)))
+assert np.isclose(
+    rmse(future, guess) ** 2 - mae(future, guess) ** 2, np.var(abs(guess - future))
+)
 
 # %% [markdown]
 # ```{solution-end}
@@ -225,7 +259,9 @@ assert np.isclose(rmse(future, guess) ** 2 - mae(future, guess) ** 2, np.var(abs
 # %%
 for basis, full in (("rated", 2.0), ("first", capacity[1])):
     for share in (0.8, 0.7):
-        print(f"{share:.0%} of {basis} capacity: {cell.end_of_life(share * full) or 'censored'}")
+        print(
+            f"{share:.0%} of {basis} capacity: {cell.end_of_life(share * full) or 'censored'}"
+        )
 
 # %% [markdown]
 # ```{solution-end}

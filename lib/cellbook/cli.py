@@ -36,8 +36,12 @@ class _TakesPairs(TyperCommand):
     """Lets `-p` take two values and be repeated, for which Typer has no annotation."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        next(option for option in self.params if option.name == "parameter").nargs = 2
-        return super().parse_args(ctx, args)
+        spread, rest = [], list(args)
+        while rest:
+            spread.append(rest.pop(0))
+            if spread[-1] == "-p" and len(rest) >= 2:
+                spread += [rest.pop(0), "-p", rest.pop(0)]
+        return super().parse_args(ctx, spread)
 
 
 @app.command(cls=_TakesPairs)
@@ -61,7 +65,10 @@ def build(
     if simulated and require_real:
         raise InputError("--simulated and --require-real contradict each other: give one.")
     _use(data)
-    values = {pair[0]: pair[1] for pair in parameter or ()}
+    words = parameter or []
+    if len(words) % 2:
+        raise InputError("-p takes a name and a value.")
+    values = dict(zip(words[::2], words[1::2], strict=True))
     options = building.Options(chapters or (), quick, simulated, require_real, values)
     was_simulated = building.build(ROOT, out.resolve(), options, console)
     console.print(f"The book is at {out / 'html' / 'index.html'}")

@@ -52,7 +52,7 @@ def _arbin_run(file: File) -> _Run:
     try:
         with pd.ExcelFile(io.BytesIO(content), engine="calamine") as book:
             names = [name for name in book.sheet_names if str(name).lower().startswith("channel")]
-            sheets = [book.parse(name) for name in names]
+            sheets = [pd.read_excel(book, name) for name in names]
     except Exception as error:  # calamine raises its own types for a damaged workbook
         raise InputError(f"{file.place}: not a whole Excel workbook ({error}).") from error
     if not sheets:

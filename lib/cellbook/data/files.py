@@ -121,7 +121,6 @@ def read_table(file: File, numbers: list[str], texts: tuple[str, ...] = ()) -> p
             names=range(len(names)),
             index_col=False,
             skipinitialspace=True,
-            float_precision="round_trip",
             low_memory=False,
         )
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:

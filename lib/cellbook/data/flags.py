@@ -44,6 +44,8 @@ def capacity_flags(capacity_ah: NDArray[np.float64]) -> dict[str, pd.Series]:
     if len(valid) > 2:
         step = min(0.0, float(valid.iloc[-NEIGHBOURS - 2 : -1].diff().median()))
         after.iloc[-1] = before.iloc[-1] + step * (NEIGHBOURS + 1) / 2
+    else:
+        after.iloc[-1:] = -np.inf  # too few cycles to tell a dip from fade
     usual = valid.rolling(10 * NEIGHBOURS, min_periods=1).median().cummax()
     low = cast(pd.Series, np.fmin(before, after)) - valid > DIP * usual
     low |= np.minimum(valid.shift(), valid.shift(-1)) - valid > SPIKE * usual

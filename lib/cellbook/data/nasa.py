@@ -58,7 +58,7 @@ def read_metadata(metadata: File) -> pd.DataFrame:
     texts = ("type", "start_time", "battery_id", "filename", "Capacity")
     table = read_table(metadata, ["test_id"], texts)
     for column in texts:
-        table[column] = table[column].fillna("").astype(str).str.strip()
+        table[column] = table[column].astype(str).fillna("").str.strip()
     table["type"] = table["type"].str.lower()
     odd = table.loc[~table["type"].isin([*_KINDS, "impedance"]), "type"]
     if len(odd):

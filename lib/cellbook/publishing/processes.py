@@ -1,5 +1,6 @@
 """Run another Python tool in a process of its own."""
 
+import re
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,7 @@ def run(arguments: Sequence[object], environment: Mapping[str, str]) -> str | No
     """Run Python with these arguments. Gives None, or what it printed if it failed."""
     done = subprocess.run(
         [sys.executable, *map(str, arguments)],
-        env={**environment, "PYTHONUTF8": "1", "NO_COLOR": "1"},
+        env={**environment, "PYTHONUTF8": "1"},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",
@@ -17,4 +18,5 @@ def run(arguments: Sequence[object], environment: Mapping[str, str]) -> str | No
     )
     if done.returncode == 0:
         return None
-    return (done.stderr or done.stdout).strip() or f"exit status {done.returncode}"
+    plain = re.sub(r"\x1b\[[\d;]*m", "", done.stderr or done.stdout)
+    return plain.strip() or f"exit status {done.returncode}"

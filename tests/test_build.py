@@ -1,0 +1,180 @@
+"""The command line, on a small book that uses the real configuration and prose pages."""
+
+import io
+import json
+import re
+import shutil
+import sys
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+from samples import small_cell, write_mat
+
+from cellbook import cli
+from cellbook.publishing import markup, sources
+from cellbook.publishing.chapter import Chapter
+
+SCRIPT = """# %% [markdown]
+# # Tiny
+#
+# (tiny-why)=
+# ## Why
+# There are {glue:text}`count` cycles, says {glue:text}`word`.
+
+# %% tags=["parameters"]
+quick = False
+simulated = False
+cell_names = ["B0005"]
+seed = 0
+word = "nobody"
+
+# %%
+import numpy as np
+from cellbook.publishing.chapter import Chapter
+
+chapter = Chapter("tiny", simulated)
+count = len(chapter.load(cell_names)["B0005"].cycles)
+chapter.glue("count", count)
+chapter.glue("word", word)
+chapter.measure("Table 1", "B0005", "cycles", count)
+chapter.measure("Table 1", "B0005", "error", 5 + np.random.default_rng(seed).random(3))
+chapter.compare(chapter.claims(), "Claims")
+
+# %%
+1 / (seed - 13)
+chapter.finish()
+"""
+CLAIMS = """source,cell,quantity,kind,printed,see,note
+Table 1,B0005,cycles,cycles,6,,
+Table 1,B0005,error,error,1.0,tiny-why,
+"""
+TOC = """format: jb-book
+root: book/index
+chapters: [{file: notebooks/tiny}, {file: book/scorecard}]
+"""
+
+
+@pytest.fixture
+def book(tmp_path, monkeypatch):
+    root = tmp_path / "le livre é"
+    (root / "notebooks" / "claims").mkdir(parents=True)
+    shutil.copytree(sources.ROOT / "book", root / "book", ignore=shutil.ignore_patterns("edition"))
+    shutil.copy(sources.ROOT / "_config.yml", root)
+    (root / "book" / "index.md").write_text("# Front\n\n<!-- banner -->\n\n<!-- found -->\n")
+    (root / "_toc.yml").write_text(TOC)
+    (root / "notebooks" / "tiny.py").write_text(SCRIPT)
+    (root / "notebooks" / "claims" / "tiny.csv").write_text(CLAIMS)
+    (root / "data").mkdir()
+    write_mat(small_cell(), root / "data" / "B0005.mat")
+    monkeypatch.setattr(sources, "ROOT", root)
+    monkeypatch.setenv("CELLBOOK_DATA", "")
+    monkeypatch.chdir(root)
+    return root
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["cellbook", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_build_skips_reruns_and_survives_a_failure(book, run):
+    claims, page = book / "_build/claims.json", book / "_build/html/notebooks/tiny.html"
+    build = ("build", "--data", "data", "-p", "word", "<script>*x*</script> $y$")
+    status, _, said = run(*build)
+    assert status == 0, said
+    first, html = claims.read_text(encoding="utf-8"), page.read_text(encoding="utf-8")
+    assert [c["verdict"] for c in json.loads(first)["claims"]] == ["reproduced", "not reproduced"]
+    assert "There are 6 cycles, says &lt;script&gt;*x*&lt;/script&gt; $y$." in html
+    assert not re.search(r'<(script|link|img)[^>]+(src|href)="(https?:)?//', html)
+    assert "notebooks/tiny.html#tiny-why" in (page.parents[1] / "book/scorecard.html").read_text(
+        encoding="utf-8"
+    )
+
+    status, _, said = run(*build, "-p", "seed", "13")
+    assert status == 1
+    assert "Chapter tiny failed in cell 4 (1 / (seed - 13)): ZeroDivisionError" in said
+    assert page.read_text(encoding="utf-8") == html
+
+    script = book / "notebooks" / "tiny.py"
+    script.write_text(SCRIPT.replace("## Why", "## Why {doc}`nowhere`"))
+    status, _, said = run(*build)
+    assert status == 1 and "tiny: unchanged, skipped" in said and "nowhere" in said
+    assert page.read_text(encoding="utf-8") == html
+
+    script.write_text(SCRIPT + "pass\n")
+    assert "tiny: done" in run(*build)[2]
+    assert claims.read_text(encoding="utf-8") == first
+
+    write_mat(small_cell(3), book / "data" / "B0005.mat")
+    assert "tiny: done" in run(*build)[2]
+    assert json.loads(claims.read_text(encoding="utf-8"))["claims"][0]["verdict"] == "close"
+
+
+def test_without_data_every_page_says_simulated_and_gives_no_verdict(book, run):
+    status, _, said = run("build")
+    assert status == 0 and "cellbook read" in said and "--data" in said
+    results = json.loads((book / "_build/claims.json").read_text(encoding="utf-8"))
+    assert (results["data"], results["quick"]) == ("simulated", True)
+    assert [claim["verdict"] for claim in results["claims"]] == [None, None]
+    for name in ("book/index", "book/scorecard", "notebooks/tiny"):
+        html = (book / f"_build/html/{name}.html").read_text(encoding="utf-8")
+        assert "Simulated cells, not measurements" in html
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("build --require-real", "B0005 is not in the data folder"),
+        ("build --require-real --simulated", "contradict"),
+        ("build --data nowhere", "does not exist"),
+        ("build tinny", "there are tiny"),
+        ("build -p sed 1", "seed, word"),
+        ("build -p seed one", "not of type int"),
+        ("build --out _toc.yml", "cannot be used"),
+        ("cycles _toc.yml", "_toc.yml: found no NASA"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(book, run, arguments, cause):
+    status, printed, said = run(*arguments.split())
+    assert (status, printed, len(said.splitlines())) == (2, "", 1)
+    assert cause in said
+
+
+def test_somebody_elses_site_is_not_overwritten(book, run):
+    (book / "mine" / "html").mkdir(parents=True)
+    assert run("read", "--out", "mine")[0] == 2
+    assert [path.name for path in (book / "mine").iterdir()] == ["html"]
+
+
+def test_cycles_prints_only_csv_on_stdout(book, run):
+    status, printed, said = run("cycles", "B0005", "--data", "data")
+    assert status == 0 and "6 discharges" in said
+    table = pd.read_csv(io.StringIO(printed))
+    assert table["soh"].tolist() == pytest.approx(small_cell().cycles["soh"].tolist())
+
+
+def test_a_chapter_cannot_leave_a_claim_out_or_unexplained(book):
+    chapter = Chapter("tiny")
+    chapter.measure("Table 1", "B0005", "cycles", 60)
+    with pytest.raises(ValueError, match="never measured"):
+        chapter.finish()
+    chapter.measure("Table 1", "B0005", "error", [1, 1.1, 9])
+    assert chapter.claims(quantity="error")[0]["range"] == [1, 9]
+    assert chapter.claims(quantity="error")[0]["measured"] == 1.1
+    with pytest.raises(ValueError, match="no section looks for the cause"):
+        chapter.finish()
+
+
+@given(st.text("\\`*_{}[]()<>|$&#~!:@;/ab", min_size=1))
+def test_any_text_stays_text(text):
+    (tokens,) = (token.children for token in MarkdownIt().parseInline(markup.text(text)))
+    assert [(token.type, token.content) for token in tokens] == [("text", text)]
