@@ -461,9 +461,10 @@ def fuse(tables, regressors, held_out=True):
         training = [
             other for key, other in tables.items() if key != name or not held_out
         ]
-        models = (
-            Fusion(paper_curve, regressor).fit(training) for regressor in regressors
-        )
+        if held_out or not estimates:  # otherwise the same models serve every cell
+            models = [
+                Fusion(paper_curve, each).fit(training) for each in regressors
+            ]
         estimates[name] = np.array([model.predict(table) for model in models])
     return estimates
 
@@ -712,7 +713,7 @@ chapter.figure(
 )
 
 # %% [markdown]
-# Of {glue:text}`held_out_runs` held-out runs, {glue:text}`held_out_hits` reach the paper's error,
+# The paper's error is reached in {glue:text}`held_out_hits` of {glue:text}`held_out_runs` held-out runs,
 # so luck with the seed is an unlikely cause. With the test cell in training, Levenberg-Marquardt gives
 # errors of the paper's size or smaller. That is suggestive, and it is not proof: a setting that the paper leaves unstated,
 # such as early stopping or another scaling, might also close the gap.

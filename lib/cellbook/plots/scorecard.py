@@ -10,8 +10,9 @@ from cellbook.plots.style import BLUE, GREY, INK, ORANGE, RED, SKY, legend_below
 
 
 def summary(claims: list[dict[str, Any]]) -> Figure:
-    """One bar for each table of each paper, divided by verdict."""
-    groups = [f"{claim['paper']}, {claim['source']}" for claim in claims]
+    """One bar for each paper, or for each table of a single paper, divided by verdict."""
+    several = len({claim["paper"] for claim in claims}) > 1
+    groups = [claim["paper" if several else "source"] for claim in claims]
     counts = Counter(zip(groups, (claim["verdict"] for claim in claims), strict=True))
     rows = list(dict.fromkeys(groups))
     figure, axes = panels(height=1.3 + 0.38 * len(rows))
@@ -26,5 +27,6 @@ def summary(claims: list[dict[str, Any]]) -> Figure:
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
     axes.set_xlabel("Number of claims")
+    axes.locator_params(axis="x", integer=True)
     legend_below(figure)
     return figure

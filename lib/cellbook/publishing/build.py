@@ -17,6 +17,7 @@ from joblib import cpu_count
 from nbformat import NotebookNode
 from rich.console import Console
 
+from cellbook.data.download import KNOWN_CELLS
 from cellbook.data.loading import fingerprint, load
 from cellbook.errors import DataUnavailable, InputError
 from cellbook.publishing import sources
@@ -47,7 +48,8 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
     defaults = {name: sources.parameters(notebook) for name, notebook in notebooks.items()}
     chosen = list(dict.fromkeys(options.chapters or scripts))
     given = _given(options.parameters, {name: defaults[name] for name in chosen})
-    needed = dict.fromkeys(cell for name in chosen for cell in defaults[name].get("cell_names", ()))
+    cells = {name: _cells(defaults[name] | given.get(name, {})) for name in scripts}
+    needed = dict.fromkeys(cell for name in chosen for cell in cells[name])
     check_out(out)
     simulated = options.simulated or not _real_data(list(needed), options.require_real, console)
     quick = options.quick or (simulated and not options.simulated)
@@ -57,9 +59,7 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
         """The executed chapter: an earlier run if that still stands, else a new one if chosen."""
         values = given.get(name, {}) | {"quick": quick, "simulated": simulated}
         try:
-            data = (
-                [] if simulated else [fingerprint(c) for c in defaults[name].get("cell_names", ())]
-            )
+            data = [] if simulated else [fingerprint(cell) for cell in cells[name]]
         except DataUnavailable:
             return None
         key = _key(scripts[name], notebooks[name], [values, data, library])
@@ -111,6 +111,12 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
             render(root, edition, out)
         replace_folder(edition, out / "edition")
     return simulated
+
+
+def _cells(parameters: dict[str, Any]) -> list[str]:
+    """The cells that a chapter loads: its `cell_names`, and any that a parameter names."""
+    named = [v for v in parameters.values() if isinstance(v, str) and v in KNOWN_CELLS]
+    return [*parameters.get("cell_names", ()), *named]
 
 
 def _real_data(cells: list[str], required: bool, console: Console) -> bool:

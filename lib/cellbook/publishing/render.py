@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import tempfile
 from itertools import groupby
@@ -19,6 +20,7 @@ from cellbook.publishing.chapter import tally
 from cellbook.publishing.processes import run
 
 _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
+_VERDICT = re.compile(r"```\{admonition\} The verdict\n(.*?)```", re.DOTALL)
 _SIMULATED = """```{admonition} Simulated cells, not measurements
 :class: warning
 Every figure and number here comes from simulated stand-ins, and no verdict is given. The prose
@@ -66,7 +68,7 @@ def render(root: Path, edition: Path, out: Path) -> None:
         (stage / "notebooks").mkdir()
         for name, script in sources.chapters(root).items():
             _stage_chapter(script, edition / f"{name}.ipynb", stage / "notebooks", banner)
-        _stage_scorecard(results["claims"], stage / "book", banner)
+        _stage_scorecard(results["claims"], stage, banner)
         command = ["-c", _JUPYTER_BOOK, "build", stage, "--warningiserror", "--keep-going", "-q"]
         if failure := run(command, os.environ):
             raise BuildError(f"Rendering failed:\n{failure}")
@@ -88,13 +90,18 @@ def _stage_chapter(script: Path, executed: Path, folder: Path, banner: str) -> N
     nbformat.write(notebook, folder / executed.name)
 
 
-def _stage_scorecard(claims: list[dict[str, Any]], book: Path, banner: str) -> None:
+def _stage_scorecard(claims: list[dict[str, Any]], stage: Path, banner: str) -> None:
     """Fill the places that the prose pages leave for the results."""
+    book = stage / "book"
     found = [] if claims else ["No paper's chapter has been run in this build."]
-    tables = []
+    tables, verdicts = [], []
     for paper, group in groupby(claims, lambda claim: claim["paper"]):
         rows = list(group)
-        found.append(f"- {{doc}}`/notebooks/{paper}`. Of {len(rows)} claims: {tally(rows)}.")
+        link = f"{{doc}}`/notebooks/{paper}`"
+        found.append(f"- {link} ({paper}). Of {len(rows)} claims: {tally(rows)}.")
+        opening = nbformat.read(stage / "notebooks" / f"{paper}.ipynb", as_version=4).cells[0]
+        if rows[0]["verdict"] and (words := _VERDICT.search(opening.source)):
+            verdicts.append(f"**{link}**\n\n{words[1]}")
         tables.append(f"## {paper}")
         for source in dict.fromkeys(row["source"] for row in rows):
             table = markup.claims_table(row for row in rows if row["source"] == source)
@@ -103,10 +110,15 @@ def _stage_scorecard(claims: list[dict[str, Any]], book: Path, banner: str) -> N
         (book / "scorecard.png").write_bytes(png(summary(claims)))
         found.append(
             "\n```{figure} scorecard.png\n"
-            f":alt: Stacked bars of the verdicts on each table. In all, {tally(claims)}.\n"
-            "The verdict on every claim, by the place where the paper makes it.\n```"
+            f":alt: Stacked bars of the verdicts. In all, {tally(claims)}.\n"
+            "The verdicts, counted.\n```"
         )
-    parts = {"banner": banner, "found": "\n".join(found), "claims": "\n\n".join(tables)}
+    parts = {
+        "banner": banner,
+        "found": "\n".join(found),
+        "verdicts": "\n".join(verdicts),
+        "claims": "\n\n".join(tables),
+    }
     for path in book.glob("*.md"):
         text = path.read_text(encoding="utf-8")
         for name, part in parts.items():
