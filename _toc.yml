@@ -10,6 +10,7 @@ parts:
     numbered: true
     chapters:
       - file: notebooks/jiang2020
+      - file: notebooks/liu2013
   - caption: Results
     chapters:
       - file: book/scorecard

@@ -1,0 +1,48 @@
+"""Autoregression without a mean: x[n] = phi[0] x[n-1] + ... + phi[p-1] x[n-p] + noise."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, signal
+
+Array = NDArray[np.float64]
+
+
+def yule_walker(x: Array, order: int) -> tuple[Array, float]:
+    """Coefficients and noise variance from the biased autocorrelations."""
+    r = np.array([x[lag:] @ x[: len(x) - lag] for lag in range(order + 1)]) / len(x)
+    phi = linalg.solve_toeplitz(r[:-1], r[1:])
+    return phi, float(r[0] - phi @ r[1:])
+
+
+def burg(x: Array, order: int) -> tuple[Array, float]:
+    """Coefficients and noise variance that minimise the forward and backward errors together."""
+    ahead, behind, phi = x, x, np.zeros(0)
+    for _ in range(order):
+        f, b = ahead[1:], behind[:-1]
+        reflection = 2 * (f @ b) / (f @ f + b @ b)
+        ahead, behind = f - reflection * b, b - reflection * f
+        phi = np.r_[phi - reflection * phi[::-1], reflection]
+    return phi, float(np.mean(ahead**2 + behind**2) / 2)
+
+
+def aic_order(x: Array, highest: int = 10) -> int:
+    """The order with the least N ln(variance) + 2p, by Burg's variance."""
+    orders = range(1, min(highest, len(x) // 3) + 1)
+    return min(orders, key=lambda p: len(x) * np.log(burg(x, p)[1]) + 2 * p)
+
+
+def blend(x: Array, order: int, burg_weight: float | None = None) -> Array:
+    """A weighted mean of both estimates; by default, by inverse one-step squared error on x."""
+    by_burg, by_yule = burg(x, order)[0], yule_walker(x, order)[0]
+    burg_noise, yule_noise = (
+        np.mean(np.convolve(x, np.r_[1, -phi], "valid") ** 2) for phi in (by_burg, by_yule)
+    )
+    weight = yule_noise / (yule_noise + burg_noise) if burg_weight is None else burg_weight
+    return weight * by_burg + (1 - weight) * by_yule
+
+
+def extend(x: Array, phi: Array, steps: int) -> Array:
+    """Continue a series, feeding each forecast back in."""
+    poles = np.r_[1, -phi]
+    memory = signal.lfiltic([1], poles, x[::-1][: len(phi)])
+    return signal.lfilter([1], poles, np.zeros(steps), zi=memory)[0]

@@ -1,0 +1,984 @@
+# %% [markdown]
+# # A Kalman filter that listens to a forecast
+#
+# A Kalman filter corrects a model with measurements, but the future has none to offer.
+# {cite:t}`liu2013` fill the gap with a second forecast, from an autoregressive model that has been
+# bent to the shape of other cells' lives, and let the filter treat that as its measurement.
+#
+# **You will learn** the Kalman filter and its extended and particle forms, autoregression, grey
+# relational analysis, and why one starting cycle is not a test. **You need** the
+# {doc}`primer <primer>`, matrices and the Gaussian distribution. Allow an hour to read, and about a
+# minute to run.
+#
+# ```{admonition} The verdict
+# The paper leaves several choices unstated, and on our reading its errors in remaining life do not
+# come out ({glue:text}`tally_rul`). Across readings and variants the errors on B0018 span
+# {glue:text}`spread` cycles, so we can neither confirm the printed figures nor rule them out. Over
+# many starting cycles the proposed method is about as good as a straight line on B0018 and better on
+# CS2_33, but it sometimes gives no answer, and its stated uncertainty is far too small.
+# ```
+
+# %% tags=["parameters", "hide-cell"]
+quick = False
+simulated = False
+cell_names = ["B0005", "B0006", "B0018", "CS2_8", "CS2_33"]
+second_sibling = "CS2_35"  # the paper's is "CS2_21"
+seed = 0
+
+# %% tags=["hide-cell"]
+import time
+import timeit
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import sympy as sp
+from scipy.stats import norm
+
+from cellbook.evaluation.metrics import mae, rmse
+from cellbook.features.relation import grey_grades
+from cellbook.methods.baselines import siblings_life, straight_line
+from cellbook.methods.liu2013 import (
+    FACTORS,
+    METHODS,
+    NOISE,
+    RHO,
+    Reading,
+    capacities,
+    forecast,
+    next_capacity,
+    remaining,
+    rest_hours,
+)
+from cellbook.models import autoregression as ar
+from cellbook.models.kalman import kalman_filter, particle_filter
+from cellbook.plots.diagram import flow
+from cellbook.plots.style import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    legend_below,
+    panels,
+)
+from cellbook.publishing.chapter import Chapter, tally
+
+
+class Task(NamedTuple):
+    siblings: list
+    origin: int
+    eol_ah: float
+    steps: int  # how far a forecast is followed
+
+
+chapter = Chapter("liu2013", simulated)
+cells = chapter.load([*cell_names, second_sibling])
+tasks = {
+    "B0018": Task(["B0005", "B0006"], 50, 1.38, 400),
+    "CS2_33": Task(["CS2_8", second_sibling], 280, 0.88, 2500),
+}
+life = {name: capacities(cell) for name, cell in cells.items()}
+end = {
+    name: cells[name].end_of_life(task.eol_ah) or len(life[name])
+    for name, task in tasks.items()
+}
+particles = 10_000
+chapter.glue("sibling", second_sibling)
+chapter.glue("particles", particles)
+
+
+def run(name, reading=None, origin=None):
+    """The forecasts for a test cell, which is seen only up to the origin."""
+    task = tasks[name]
+    past, siblings = (
+        cells[name].until(origin or task.origin),
+        [cells[s] for s in task.siblings],
+    )
+    return forecast(past, siblings, task.eol_ah, task.steps, reading or Reading())
+
+
+def rul_error(name, curve, origin=None):
+    """Forecast minus true RUL; NaN where the forecast gives none."""
+    return (
+        (origin or tasks[name].origin)
+        + remaining(curve, tasks[name].eol_ah)
+        - end[name]
+    )
+
+
+def outcome(name, curve):
+    """The error in cycles, or why there is none."""
+    if np.isfinite(error := rul_error(name, curve)):
+        return f"{error:+.0f}".replace("-", "−")
+    return (
+        "undefined"
+        if np.isnan(curve[0])
+        else "diverges"
+        if np.isnan(curve[-1])
+        else "never crosses"
+    )
+
+
+results = {name: run(name) for name in tasks}
+
+# %% [markdown]
+# ## The idea
+#
+# We know a cell up to a starting cycle $n_0$, and the whole lives of two *siblings* of the same
+# type. When will the cell cross the threshold? The paper asks this of NASA's B0018
+# {cite:p}`saha2007` and of CALCE's CS2_33 {cite:p}`calce`. Its siblings for CS2_33 are CS2_8 and
+# CS2_21. We could not obtain CS2_21, and this run uses {glue:text}`sibling` as the second sibling, so
+# the CALCE results are not a like-for-like test. If you have the cell, build with
+# `-p second_sibling CS2_21`. Flagged cycles are bridged from their neighbours.
+
+# %% tags=["hide-input"]
+figure, axes = panels(1, 2, height=3.4)
+for ax, (name, task) in zip(axes, tasks.items(), strict=True):
+    for sibling, colour in zip(task.siblings, (ORANGE, GREEN), strict=True):
+        ax.plot(
+            np.arange(len(life[sibling])) + 1,
+            life[sibling],
+            color=colour,
+            linewidth=1,
+            label=sibling,
+        )
+    n = np.arange(len(life[name])) + 1
+    ax.plot(n, life[name], color=GREY, linewidth=1)
+    ax.plot(
+        n[: task.origin],
+        life[name][: task.origin],
+        color=BLUE,
+        linewidth=2,
+        label=f"{name}, known",
+    )
+    ax.axhline(task.eol_ah, color=RED, linestyle="--", linewidth=1)
+    ax.set(title=name, xlabel="Cycle", ylabel="Capacity (Ah)")
+    ax.legend()
+chapter.figure(
+    figure,
+    "The two tasks. The grey part of the test cell is hidden from the method; the dashed line is the threshold.",
+    "For each data set, two whole capacity curves and a third that is known for about half its life.",
+)
+
+# %% tags=["hide-input"]
+boxes = {
+    "past": (0, 0.5, "The cell's\npast"),
+    "ekf": (1, 0, "Capacity model,\nidentified by EKF"),
+    "ar": (1, 1, "Autoregressive\nforecast"),
+    "siblings": (0, 2, "Siblings'\nwhole lives"),
+    "factor": (1, 2, "Correction factor,\ngrey-weighted"),
+    "product": (2, 1.5, 'Product: the\n"observation"'),
+    "filter": (2.5, 0.3, "Kalman\nfilter"),
+    "rul": (3.2, 0.3, "RUL"),
+}
+arrows = [
+    ("past", "ekf"),
+    ("past", "ar"),
+    ("siblings", "factor"),
+    ("ar", "product"),
+    ("factor", "product"),
+]
+arrows += [("ekf", "filter"), ("product", "filter"), ("filter", "rul")]
+chapter.figure(
+    flow(boxes, arrows, highlight=["filter"]),
+    "The method. Both of the filter's inputs are forecasts.",
+    "A capacity model and a corrected autoregressive forecast both feed a Kalman filter.",
+)
+
+# %% [markdown]
+# ## Derivation
+#
+# ### The Kalman filter is Gaussian conditioning
+#
+# A hidden state moves by $\mathbf{x}_n = \mathbf{F}\mathbf{x}_{n-1} + \mathbf{w}$, and we observe
+# $y_n = \mathbf{H}\mathbf{x}_n + v$. The noises are Gaussian, with variances $\mathbf{W}$ and $R$
+# (the paper also writes $Q$ for the first, but here $Q$ is capacity). Suppose that our belief about
+# the previous state has mean $\hat{\mathbf{x}}$ and covariance $\mathbf{P}$. A linear map of a Gaussian
+# is Gaussian, which gives the **prediction**:
+#
+# $$
+# \hat{\mathbf{x}}^- = \mathbf{F}\hat{\mathbf{x}}, \qquad \mathbf{P}^- = \mathbf{F}\mathbf{P}\mathbf{F}^\top + \mathbf{W} .
+# $$ (liu2013-predict)
+#
+# The state and the coming observation are then jointly Gaussian. The observation has variance
+# $S = \mathbf{H}\mathbf{P}^-\mathbf{H}^\top + R$, and its covariance with the state is
+# $\mathbf{P}^-\mathbf{H}^\top$. Now choose $\mathbf{G} = \mathbf{P}^-\mathbf{H}^\top / S$. Then
+# $\mathbf{x} - \mathbf{G}y$ has covariance $\mathbf{P}^-\mathbf{H}^\top - \mathbf{G}S = \mathbf{0}$ with $y$, and
+# uncorrelated Gaussians are independent. Seeing $y$ therefore changes neither its mean nor its
+# covariance, and adding $\mathbf{G}y$ back gives the **update**:
+#
+# $$
+# \hat{\mathbf{x}} = \hat{\mathbf{x}}^- + \mathbf{G}\,(y - \mathbf{H}\hat{\mathbf{x}}^-), \qquad
+# \mathbf{P} = (\mathbf{I} - \mathbf{G}\mathbf{H})\,\mathbf{P}^- .
+# $$ (liu2013-update)
+#
+# The *gain* $\mathbf{G}$ says how far to move towards the observation. Here is one step for a single
+# made-up state, checked against Bayes' rule on a grid.
+
+# %%
+x, P, F, W, y, R = 1.60, 0.01**2, 0.97, 0.02**2, 1.51, 0.018**2
+
+x_ahead, P_ahead = F * x, F * P * F + W  # predict
+G = P_ahead / (P_ahead + R)
+x_new, P_new = x_ahead + G * (y - x_ahead), (1 - G) * P_ahead  # update
+
+grid = np.linspace(1.42, 1.66, 2001)
+posterior = norm.pdf(grid, x_ahead, P_ahead**0.5) * norm.pdf(y, grid, R**0.5)
+assert np.isclose(np.average(grid, weights=posterior), x_new)
+assert np.isclose(np.average((grid - x_new) ** 2, weights=posterior), P_new)
+
+# %% tags=["hide-input"]
+figure, axes = panels(1, 2, sharey=True)
+beliefs = [
+    (0, "before", x, P, GREY),
+    (0, "predicted", x_ahead, P_ahead, BLUE),
+    (1, "predicted", x_ahead, P_ahead, BLUE),
+    (1, "observed", y, R, ORANGE),
+    (1, "updated", x_new, P_new, GREEN),
+]
+for panel, label, mean, variance, colour in beliefs:
+    axes[panel].fill_between(
+        grid,
+        norm.pdf(grid, mean, variance**0.5),
+        color=colour,
+        alpha=0.45,
+        label=label,
+    )
+axes[0].set(title="Predict", xlabel="Capacity (Ah)", ylabel="Density (1/Ah)")
+axes[1].set(title="Update", xlabel="Capacity (Ah)")
+legend_below(figure)
+chapter.figure(
+    figure,
+    "One step, with made-up numbers. Predicting widens the belief; updating narrows it.",
+    "A narrow bell moves left and widens. Combined with the observation's bell it gives a narrower one between them.",
+)
+
+# %% [markdown]
+# ### The extended filter finds the capacity model
+#
+# The paper's Eq. 9 says that a cycle keeps a share $\eta$ of the last capacity, and regains a little
+# during a rest of length $\Delta t_n$:
+#
+# $$
+# Q_{n+1} = \eta\,Q_n + \beta_1 e^{-\beta_2 / \Delta t_n} .
+# $$ (liu2013-model)
+#
+# To find the parameters, make *them* the state, $\mathbf{x} = (\eta, \beta_1, \beta_2)$, with
+# $\mathbf{F} = \mathbf{I}$, and observe $Q_{n+1}$. The observation is not linear in $\beta_2$. The
+# **extended Kalman filter** (EKF) predicts it with the true formula, and takes for $\mathbf{H}$ the
+# gradient at the present estimate:
+#
+# $$
+# \mathbf{H} = \left(Q_n,\;\; e^{-\beta_2/\Delta t_n},\;\; -\frac{\beta_1}{\Delta t_n}\,e^{-\beta_2/\Delta t_n}\right) .
+# $$ (liu2013-jacobian)
+
+# %%
+symbols = eta, beta1, beta2, Q, rest = sp.symbols("eta beta_1 beta_2 Q t")
+H = sp.Matrix([eta * Q + beta1 * sp.exp(-beta2 / rest)]).jacobian(
+    [eta, beta1, beta2]
+)
+ours = next_capacity(np.array([0.99, 0.3, 4.0]), 1.8, 2.5)[1]
+assert np.allclose(sp.lambdify(symbols, H)(0.99, 0.3, 4.0, 1.8, 2.5), ours)
+H
+
+# %% [markdown]
+# ### Autoregression
+#
+# An autoregressive (AR) model of order $p$ predicts each capacity from the last $p$, and forecasts by
+# feeding its predictions back in:
+#
+# $$
+# Q_n = \phi_1 Q_{n-1} + \dots + \phi_p Q_{n-p} + \varepsilon_n .
+# $$ (liu2013-ar)
+#
+# Multiply by $Q_{n-j}$ and average. The noise drops out, and with
+# $r_j = \frac{1}{N}\sum_n Q_n Q_{n-j}$ we have the **Yule-Walker** equations:
+#
+# $$
+# r_j = \sum_{i=1}^{p} \phi_i\, r_{\lvert j-i \rvert}, \qquad j = 1, \dots, p .
+# $$ (liu2013-yule)
+#
+# **Burg's** method raises the order one step at a time. Let $f_n$ and $b_n$ be the errors so far in
+# predicting forwards and backwards. One more lag turns them into $f_n - k\,b_{n-1}$ and
+# $b_{n-1} - k f_n$. The sum of their squares is quadratic in $k$, and least at
+#
+# $$
+# k = \frac{2\sum_n f_n b_{n-1}}{\sum_n (f_n^2 + b_{n-1}^2)}, \qquad
+# \phi_i \leftarrow \phi_i - k\,\phi_{p-i}, \quad \phi_p = k .
+# $$ (liu2013-burg)
+#
+# More lags always fit better. For Gaussian noise of variance $\sigma_p^2$, minus twice the
+# log-likelihood is $N \ln \sigma_p^2$ plus a constant, and **Akaike's criterion** charges 2 for each
+# coefficient. We take the order up to 10 with the least
+#
+# $$
+# \mathrm{AIC}(p) = N \ln \sigma_p^2 + 2p .
+# $$ (liu2013-aic)
+
+# %%
+known = life["B0018"][:50]
+order = ar.aic_order(known)
+
+f, b, phi = known, known, np.zeros(0)
+for _ in range(order):
+    f, b = f[1:], b[:-1]
+    k = 2 * (f @ b) / (f @ f + b @ b)
+    f, b, phi = f - k * b, b - k * f, np.r_[phi - k * phi[::-1], k]
+assert np.allclose(phi, ar.burg(known, order)[0])
+
+# %% tags=["hide-input"]
+figure, ax = panels()
+ax.plot(
+    np.arange(len(life["B0018"])) + 1,
+    life["B0018"],
+    ".",
+    color=INK,
+    label="measured",
+)
+for label, weight in (("Burg", 1), ("Yule-Walker", 0), ("blend", None)):
+    ax.plot(
+        np.arange(51, 141),
+        ar.extend(known, ar.blend(known, order, weight), 90),
+        label=label,
+    )
+ax.set(xlabel="Cycle", ylabel="Capacity (Ah)", ylim=(1.0, None))
+ax.legend()
+chapter.figure(
+    figure,
+    f"Forecasts of B0018 by AR({order}) from cycle 50.",
+    "Burg's forecast is nearly level, the Yule-Walker forecast plunges, and their blend lies between.",
+)
+
+# %% [markdown]
+# The two disagree wildly. The sum in $r_j$ has only $N - j$ terms but is divided by $N$, and for a
+# series far from zero that looks like a loss of about $1/N$ in every cycle. The paper blends the two
+# sets of coefficients (its Eq. 19) with weights that it does not give. We weigh each by the inverse
+# of its one-step squared error on the known cycles.
+#
+# ### Bending the forecast
+#
+# For a sibling we know the truth, so we can form the ratio $K$ of its capacity to its own AR forecast,
+# and fit one of two forms to that ratio, again by the EKF:
+#
+# $$
+# K^{(1)}(u) = \frac{1}{1 + a\,(u + b)}, \qquad K^{(2)}(u) = a\,e^{bu} + c\,e^{du} .
+# $$ (liu2013-factor)
+#
+# In **ND-AR** (nonlinear degradation), $u$ counts the steps since $n_0$. In **NSDP-AR** (nonlinear
+# scale degradation parameter), $u$ is the share of life used, which should carry over better between
+# cells. The true share $n/L$ (the paper's CPoL) needs the life $L$ that we are looking for, so the
+# paper uses $n/L'$ (CPoP), where $L'$ is the life by the plain AR forecast.
+#
+# ### Grey relational analysis
+#
+# Which sibling should count for more? Let $d_n$ be the gap between a sibling's SOH and the cell's,
+# over the known cycles. Give each cycle a score that is 1 at the smallest gap and falls as the gap
+# grows, and average it into a *grade*. Each parameter $m$ of the factor is then the mean of the
+# siblings' values, weighted by their grades (the paper's Eq. 7, 8 and 15):
+#
+# $$
+# g = \frac{1}{N}\sum_n \frac{d_{\min} + \rho\, d_{\max}}{d_n + \rho\, d_{\max}}, \qquad
+# m = \frac{\sum_i g_i\, m_i}{\sum_i g_i} .
+# $$ (liu2013-grey)
+
+# %%
+ours, theirs = known / known[0], life["B0005"][:50] / life["B0005"][0]
+d = abs(ours - theirs)
+grade = np.mean((d.min() + RHO * d.max()) / (d + RHO * d.max()))
+assert np.isclose(grade, grey_grades(ours, theirs, RHO)[0])
+
+# %% [markdown]
+# ### The fusion
+#
+# Finally the state is the capacity itself. It moves by {eq}`liu2013-model`, and the "observation" in
+# {eq}`liu2013-update` is the AR forecast times $K$ (the paper's Eq. 16). No measurement of the test
+# cell after $n_0$ enters anywhere.
+#
+# A **particle filter** does the same job with samples. It moves many candidate capacities by the model
+# and its noise, weighs each by the likelihood of the observation, and redraws them by weight. The
+# share that has passed below the threshold by each cycle is a distribution of the RUL.
+#
+# ## As published
+#
+# The starting cycles, thresholds, starting parameters, $\rho$ and the noises of the identification are
+# the paper's. The rest is our reading: $\Delta t_n = 1$, unit starting covariance, no smoothing, the
+# plain mean of the EKF's track as its "weighted average", the same $n_0$ for the siblings, and the same
+# noises in the fusion. One choice came after a first try. Weighing Eq. 19 by each method's own estimate
+# of its noise gave nearly pure Burg, which never reaches the threshold and leaves NSDP-AR undefined.
+# [Other readings](#liu2013-choices) are shown below.
+#
+# ### Section 4.4 and Table 1: the parameters
+
+# %% tags=["hide-input"]
+names = ["η", "β₁", "β₂"]
+for name, result in results.items():
+    for label, value in zip(names, result.parameters, strict=True):
+        chapter.measure("Section 4.4", name, label, value)
+chapter.compare(
+    chapter.claims("Section 4.4"), "The paper's section 4.4: the capacity model"
+)
+
+# %% [markdown]
+# The agreement in $\beta_1$ and $\beta_2$ is empty, since both have hardly moved from their starting
+# value of 10. What drives a forecast is the loss per cycle, $1 - \eta$, so we judge $\eta$ on that.
+
+# %% tags=["hide-input"]
+for name, result in results.items():
+    for sibling, value in zip(tasks[name].siblings, result.grades, strict=True):
+        if sibling in cell_names:
+            chapter.measure("Table 1", sibling, "grey grade", value)
+    for form in (1, 2):
+        for letter, value in zip(
+            "abcd", result.factors[f"NSDP-AR ({form})"], strict=False
+        ):
+            chapter.measure("Table 1", name, f"form {form}, {letter}", value)
+chapter.compare(
+    chapter.claims("Table 1"), "The paper's Table 1: grades and weighted factors"
+)
+
+# %% [markdown]
+# ### Figures 3 to 6: the forecasts
+
+
+# %% tags=["hide-input"]
+def show(name, methods, caption):
+    task, result = tasks[name], results[name]
+    figure, axes = panels(1, 2, height=3.4, sharey=True)
+    ahead = task.origin + 1 + np.arange(task.steps)
+    for ax, method in zip(axes, methods, strict=True):
+        ax.plot(
+            np.arange(len(life[name])) + 1,
+            life[name],
+            ".",
+            color=INK,
+            markersize=2,
+            label="measured",
+        )
+        ax.plot(
+            ahead,
+            result.curves["EKF"],
+            color=GREEN,
+            linewidth=1,
+            label="model alone",
+        )
+        ax.plot(ahead, result.plain, color=ORANGE, linewidth=1, label="plain AR")
+        ax.plot(
+            ahead, result.curves[method], color=BLUE, linewidth=2, label="fusion"
+        )
+        ax.axhline(
+            task.eol_ah, color=RED, linestyle="--", linewidth=1, label="threshold"
+        )
+        ax.set(
+            title=f"{method}: {outcome(name, result.curves[method])}",
+            xlabel="Cycle",
+        )
+        ax.set(
+            xlim=(0, 1.6 * end[name]),
+            ylim=(0.8 * task.eol_ah, 1.08 * life[name][0]),
+        )
+    axes[0].set_ylabel("Capacity (Ah)")
+    legend_below(figure)
+    chapter.figure(
+        figure,
+        f"{caption} Titles give the error in RUL, in cycles.",
+        f"Measured capacity of {name} with three forecasts that spread apart after the starting cycle.",
+    )
+
+
+show("B0018", METHODS[3:], "NSDP-AR fusion on B0018 (the paper's Figures 3 and 4).")
+
+# %% tags=["hide-input"]
+show(
+    "CS2_33", METHODS[3:], "NSDP-AR fusion on CS2_33 (the paper's Figures 5 and 6)."
+)
+
+# %% tags=["hide-input"]
+show("CS2_33", METHODS[1:3], "ND-AR fusion on CS2_33, for comparison.")
+
+# %% [markdown]
+# ### Tables 2 and 3: five methods on two cells
+#
+# "EKF" is the identified model running alone; the other four are fusions. The paper prints no negative
+# error, so we compare the size of ours. It does not say over which cycles it takes MAE and RMSE; we
+# use those from $n_0 + 1$ to the true end of life. A dash is a forecast that gives no number. Read
+# these verdicts with care, since another window would give other errors.
+
+# %% tags=["hide-input"]
+for source, name in (("Table 2", "B0018"), ("Table 3", "CS2_33")):
+    truth = life[name][tasks[name].origin : end[name]]
+    scores = {}
+    for method, curve in results[name].curves.items():
+        error = rul_error(name, curve)
+        if (name, method) == ("CS2_33", "ND-AR (2)"):
+            chapter.measure(
+                source, name, f"{method}, gives no RUL", np.isnan(error)
+            )
+        else:
+            chapter.measure(source, name, f"{method}, RUL error", abs(error))
+        scores[method] = {
+            "MAE (Ah)": mae(truth, curve[: len(truth)]),
+            "RMSE (Ah)": rmse(truth, curve[: len(truth)]),
+        }
+        for label, value in scores[method].items():
+            chapter.measure(source, name, f"{method}, {label}", value)
+    best = pd.DataFrame(scores).idxmin(axis=1)
+    chapter.measure(
+        "Text",
+        name,
+        "NSDP-AR has the lowest MAE and RMSE",
+        best.str.startswith("NSDP").all(),
+    )
+chapter.compare(chapter.claims("Table 2"), "The paper's Table 2: B0018")
+
+# %% tags=["hide-input"]
+chapter.compare(
+    chapter.claims("Table 3") + chapter.claims("Text"),
+    "The paper's Table 3: CS2_33, and its conclusion",
+)
+
+# %% [markdown]
+# ### Table 4: Kalman against particles
+#
+# The paper does not say which factor it uses here. We take NSDP-AR (2), its best on this cell, and
+# {glue:text}`particles` particles.
+
+# %%
+task, result = tasks["CS2_33"], results["CS2_33"]
+observed = result.observations["NSDP-AR (2)"]
+observed = observed[np.isfinite(observed)][:800]
+model = (*result.transition, observed, NOISE, NOISE)
+
+by_kalman, _ = kalman_filter(*model)
+by_particles, crossed = particle_filter(*model, task.eol_ah, particles, seed)
+
+# %% tags=["hide-input"]
+slow, fast = (
+    timeit.timeit(call, timer=time.process_time, number=number) / number
+    for call, number in (
+        (lambda: particle_filter(*model, task.eol_ah, particles, seed), 1),
+        (lambda: kalman_filter(*model), 200),
+    )
+)
+both = [rul_error("CS2_33", curve) for curve in (by_kalman, by_particles)]
+for label, error in zip(("Kalman", "particle"), both, strict=True):
+    chapter.measure("Table 4", "CS2_33", f"{label} fusion, RUL error", abs(error))
+chapter.measure("Table 4", "CS2_33", "the Kalman fusion is the faster", fast < slow)
+chapter.measure(
+    "Table 4",
+    "CS2_33",
+    "the two RULs are within 5 cycles",
+    abs(both[0] - both[1]) <= 5,
+)
+seconds = [
+    chapter.printed("Table 4", "CS2_33", f"{k} fusion, seconds")
+    for k in ("particle", "Kalman")
+]
+chapter.glue("ratio", float(f"{slow / max(fast, 1e-9):.0e}"), ".0f")
+chapter.glue("their_ratio", seconds[0] / seconds[1], ".0f")
+chapter.glue(
+    "tally_rul", tally(c for c in chapter.claims() if c["kind"] == "cycles")
+)
+chapter.compare(chapter.claims("Table 4"), "The paper's Table 4")
+
+# %% tags=["hide-input"]
+figure, ax = panels(height=2.6)
+ax.bar(
+    np.arange(len(crossed)) + 1,
+    np.diff(crossed, prepend=0),
+    width=1,
+    label="particle filter",
+)
+ax.axvline(end["CS2_33"] - task.origin, color=RED, linestyle="--", label="true RUL")
+ax.set(
+    xlabel="RUL (cycles)",
+    ylabel="Probability",
+    xlim=(0, 1.2 * (end["CS2_33"] - task.origin)),
+)
+ax.legend(loc="upper left")
+chapter.figure(
+    figure,
+    "The particle filter's distribution of the RUL of CS2_33.",
+    "A narrow heap of probability, far to the left of the true value.",
+)
+
+# %% [markdown]
+# The distribution lies a little before the crossing of the mean, because a noisy path first dips below the
+# threshold earlier than a smooth one.
+#
+# The particle filter takes roughly {glue:text}`ratio` times as long as the Kalman filter; the paper's
+# ratio is {glue:text}`their_ratio`. We time the filter alone, and the ratio grows with the number of
+# particles, which the paper does not give. That their means agree is no accident: this model is linear
+# and Gaussian, so the Kalman filter is exact and the particles can only approximate it.
+#
+# ## Under scrutiny
+#
+# (liu2013-choices)=
+# ### What the unstated choices are worth
+#
+# Each row changes one choice. None is selected: the point is how far the answer moves.
+
+# %% tags=["hide-input"]
+tried = {}
+for name in tasks:
+    printed = tuple(chapter.printed("Section 4.4", name, label) for label in names)
+    readings = {
+        "Our reading": Reading(),
+        "Average weighted by precision": Reading(average="precision"),
+        "The track's last value": Reading(average="last"),
+        "The paper's η, β₁, β₂": Reading(parameters=printed),
+        "Real rest times, in hours": Reading(real_rests=True),
+        "Eq. 19: equal weights": Reading(burg_weight=0.5),
+        "Eq. 19: Burg alone": Reading(burg_weight=1),
+        "Eq. 19: Yule-Walker alone": Reading(burg_weight=0),
+        "Smoothed, σ = 10": Reading(sigma=10),
+    }
+    tried[name] = {label: run(name, reading) for label, reading in readings.items()}
+    rows = {
+        label: {m: outcome(name, r.curves[m]) for m in METHODS}
+        for label, r in tried[name].items()
+    }
+    chapter.table(
+        pd.DataFrame(rows).T.rename_axis("Reading"),
+        f"RUL error in cycles on {name}",
+    )
+every = [
+    rul_error("B0018", c)
+    for r in tried["B0018"].values()
+    for c in r.curves.values()
+]
+chapter.glue("spread", np.nanmax(every) - np.nanmin(every), ".0f")
+
+# %% [markdown]
+# *Undefined* means that an AR forecast never crosses, so that there is no $L'$, or that the factor is wild
+# from its first step. The "weighted average" decides the model's forecast, and the weights of Eq. 19 and the smoothing
+# decide the fusion's. From such a table one could pick a small error for either cell, which
+# is why we pick none. The paper's own parameters need no guess about the average, and they do not give
+# its EKF errors either.
+#
+# (liu2013-transfer)=
+# ### What carries over from a sibling
+#
+# The factor is fitted to the ratio between the truth and an AR forecast, so it inherits every choice
+# behind that forecast. So does $L'$. Here are the factor's first parameter and the share of life, under
+# the three weightings that reach the threshold.
+
+# %% tags=["hide-input"]
+rows = {}
+for name, task in tasks.items():
+    for label in (
+        "Our reading",
+        "Eq. 19: equal weights",
+        "Eq. 19: Yule-Walker alone",
+    ):
+        result = tried[name][label]
+        predicted = task.origin + remaining(result.plain, task.eol_ah)
+        rows[f"{name}, {label}"] = {
+            "CPoL at n₀": task.origin / end[name],
+            "CPoP at n₀": task.origin / predicted,
+            "form 1, a": result.factors["NSDP-AR (1)"][0],
+            "form 2, a": result.factors["NSDP-AR (2)"][0],
+        }
+chapter.table(
+    pd.DataFrame(rows).T.rename_axis("Cell and reading"),
+    "True and predicted share of life, and the factor",
+    ".3f",
+)
+
+# %% [markdown]
+# The paper defends CPoP by its close relation to CPoL. But both are $n$ times a constant, so their
+# correlation is exactly 1 however wrong $L'$ is. Only their ratio matters, and the table shows it.
+#
+# Eq. 15 has a flaw of its own. It averages *parameters*, but the factor is not linear in them, so the
+# average of two good fits can be a bad one. A factor should start at 1, where the forecast is still
+# right. Compare each sibling's own with the average's, and you see where the jumps at $n_0$ in the
+# figures above come from.
+
+# %% tags=["hide-input"]
+rows = {
+    f"{name}, {m}": results[name].first_factors[m]
+    for name in tasks
+    for m in FACTORS
+}
+frame = pd.DataFrame(
+    rows, index=["first sibling", "second sibling", "averaged parameters"]
+).T
+chapter.table(
+    frame.rename_axis("Cell and factor"), "The factor at the first step", ".3f"
+)
+
+# %% [markdown]
+# The paper does not say what it grades, but Table 1 lets us recover that. Grading SOH, one sibling at a
+# time, gives both of its NASA grades to the last digit, which also supports our reading of no smoothing.
+# The same convention need not match on CS2_8, where the paper's removal of outliers is unstated.
+
+# %% tags=["hide-input"]
+pair = np.array([life[s][:50] for s in tasks["B0018"].siblings])
+grades = {
+    "The paper (printed)": [
+        chapter.printed("Table 1", s, "grey grade") for s in tasks["B0018"].siblings
+    ]
+}
+for label, (a, b) in {
+    "Ah": (known, pair),
+    "SOH": (known / known[0], pair / pair[:, :1]),
+}.items():
+    grades[f"{label}, each sibling alone"] = [
+        grey_grades(a, row, RHO)[0] for row in b
+    ]
+    grades[f"{label}, extremes over both"] = grey_grades(a, b, RHO)
+frame = pd.DataFrame(grades, index=tasks["B0018"].siblings).T.rename_axis(
+    "Convention"
+)
+chapter.table(frame, "Grey grades against B0018", ".4f")
+
+# %% [markdown]
+# ### Can β₁ and β₂ be found?
+#
+# With a constant rest, the last two entries of {eq}`liu2013-jacobian` are the same in every cycle. The
+# data then see only the one number $\beta_1 e^{-\beta_2}$, and any pair with that product fits equally
+# well. Stack the gradients of all known cycles: a singular value of zero is a direction about which
+# the data say nothing.
+
+# %% tags=["hide-input"]
+rows = {}
+for label, rests in (
+    ("Our reading", np.ones(49)),
+    ("Real rest times, in hours", rest_hours(cells["B0018"].until(50))),
+):
+    found = tried["B0018"][label].parameters
+    J = np.array(
+        [next_capacity(found, q, t)[1] for q, t in zip(known, rests, strict=False)]
+    )
+    singular = np.linalg.svd(J / np.linalg.norm(J, axis=0), compute_uv=False)
+    gain = next_capacity(found, 0, 24.0 if "Real" in label else 1.0)[0]
+    rows[label] = dict(zip(names, found, strict=True)) | {
+        "least singular value": singular[-1],
+        "gain from a day's rest (Ah)": gain,
+    }
+chapter.table(
+    pd.DataFrame(rows).T.rename_axis("B0018"),
+    "The model with constant and with real rests",
+    ".4f",
+)
+
+# %% [markdown]
+# Real rests make all three identifiable in principle, and give the rest term something to explain. They
+# do not solve the forecast, because future rests are unknown. We assume the median past rest, which is
+# short, so that forecast has the fade without the recoveries and ends too early.
+#
+# (liu2013-starts)=
+# ### One starting cycle is not a test
+#
+# Start anywhere from 30% to 95% of the cell's life, and add two baselines: a straight line through the
+# known capacities, and the life that the siblings had left at the same capacity.
+
+# %% tags=["hide-input"]
+figure, axes = panels(2, height=6)
+summary = {}
+for ax, (name, task) in zip(axes, tasks.items(), strict=True):
+    last = min(
+        cells[s].end_of_life(task.eol_ah) or len(life[s])
+        for s in [name, *task.siblings]
+    )
+    origins = np.linspace(0.3 * end[name], 0.95 * last, 5 if quick else 20).astype(
+        int
+    )
+    rows, hits = {}, []
+    for origin in origins.tolist():
+        result, past = (
+            run(name, origin=origin),
+            capacities(cells[name].until(origin)),
+        )
+        left = end[name] - origin
+        rows[origin] = {
+            m: rul_error(name, result.curves[m], origin) for m in METHODS
+        } | {
+            "Straight line": straight_line(past, task.eol_ah) - left,
+            "Siblings' life": siblings_life(
+                past, [life[s] for s in task.siblings], task.eol_ah
+            )
+            - left,
+        }
+        gap = abs(
+            result.curves["NSDP-AR (2)"][:left] - life[name][origin : end[name]]
+        )
+        hits.append(np.mean(gap < 1.96 * np.sqrt(result.variance[:left])))
+    errors = pd.DataFrame(rows).T
+    for (label, column), colour in zip(
+        errors.items(), [*COLOURS[:5], INK, GREY], strict=True
+    ):
+        ax.plot(
+            column,
+            ".-" if label in METHODS else "--",
+            color=colour,
+            linewidth=1.2,
+            label=label,
+        )
+    ax.axhline(0, color=INK, linewidth=0.6)
+    ax.set(
+        title=name,
+        xlabel="Starting cycle",
+        ylabel="RUL error (cycles)",
+        ylim=(-0.7 * end[name], 0.9 * end[name]),
+    )
+    summary[f"{name}: median size"] = errors.abs().fillna(np.inf).median()
+    summary[f"{name}: no RUL"] = errors.isna().sum()
+    chapter.glue(f"inside_{name}", 100 * np.mean(hits), ".0f")
+legend_below(figure)
+chapter.glue("origins", len(origins))
+chapter.figure(
+    figure,
+    "Error against the starting cycle. A gap is a forecast that gives no RUL; a few errors are off the scale.",
+    "Jagged lines that swing between early and late as the start moves, and mostly narrow towards the end of life.",
+)
+
+# %% tags=["hide-input"]
+frame = pd.DataFrame(summary).rename_axis("Method").replace(np.inf, np.nan)
+chapter.table(
+    frame, "RUL error in cycles over the starts, and starts with no RUL", ".1f"
+)
+
+# %% [markdown]
+# The medians are over {glue:text}`origins` starts, with a missing RUL counted as the worst error. Moving
+# the start by a few cycles can change an error by more than the differences between the methods in the
+# paper's tables. Both siblings outlive CS2_33, and both baselines are late on it throughout.
+#
+# (liu2013-covariance)=
+# ### Does the filter know how wrong it is?
+#
+# Look again at {eq}`liu2013-predict` and {eq}`liu2013-update`: the observations never enter
+# $\mathbf{P}$. It shrinks because the filter *assumes* that each observation brings fresh, independent
+# evidence. A forecast brings none, and an error at one step stays in the next.
+
+# %% tags=["hide-input"]
+figure, axes = panels(1, 2)
+for ax, (name, task) in zip(axes, tasks.items(), strict=True):
+    truth = life[name][task.origin : end[name]]
+    steps = np.arange(len(truth)) + 1
+    band = 1.96 * np.sqrt(results[name].variance[: len(truth)])
+    ax.fill_between(
+        steps, -band, band, color=BLUE, alpha=0.3, label="the filter's 95% band"
+    )
+    ax.plot(
+        steps,
+        results[name].curves["NSDP-AR (2)"][: len(truth)] - truth,
+        color=INK,
+        label="actual error",
+    )
+    ax.set(title=name, xlabel="Cycles ahead", ylabel="Error (Ah)")
+legend_below(figure)
+chapter.figure(
+    figure,
+    "NSDP-AR (2): the stated uncertainty stays constant, whatever the error does.",
+    "A thin level band, and an error curve that leaves it.",
+)
+
+# %% [markdown]
+# Over all the starts, the 95% band holds {glue:text}`inside_B0018`% of the later capacities of B0018 and
+# {glue:text}`inside_CS2_33`% of those of CS2_33. The particle filter's distribution rests on the same
+# assumption, and is as overconfident.
+#
+# ## Errata
+#
+# | Where | What we read |
+# |:--|:--|
+# | Eq. 6 and 20 | Eq. 6 applies the factor at every step of the recursion; Eq. 20 defines it as a ratio to the finished forecast. We follow Eq. 20. |
+# | Step 4-2 | The references to Eq. 11 and 12 are swapped. |
+# | Section 4.1 | 0.45 A is not 0.5C for a cell of 1.1 Ah. |
+# | Table 2 | Its MAE and RMSE favour ND-AR (2), against the text. |
+# | Table 4 | Its error for the Kalman fusion is none of those in Table 3. |
+#
+# ## Take-aways
+#
+# - The Kalman filter is two facts about Gaussians: how they map, and how they condition.
+# - A parameter that stays near its starting value may simply be invisible to the data.
+# - Filtering one forecast with another averages them. It adds no evidence.
+# - Score a forecast from many starts, and count those that give no answer.
+#
+# ## Exercises
+#
+# ```{exercise} Pencil: who wins the fusion?
+# :label: liu2013-gain
+# With $F = 1$ and $W = R$, find the gain that the filter settles to. How many cycles does it remember?
+# ```
+#
+# ```{solution-start} liu2013-gain
+# :class: dropdown
+# ```
+# In the steady state $P = GR$ and $G = (P + R)/(P + 2R)$, so $G^2 + G = 1$. The old estimate keeps a share
+# $1 - G$ in each step, and is forgotten within a few. The fusion is, in effect, the corrected AR forecast.
+
+# %%
+gain = kalman_filter(1, 1, 0, np.ones(50), NOISE, NOISE)[1][-1] / NOISE
+assert np.isclose(gain, (np.sqrt(5) - 1) / 2)
+print(f"gain {gain:.3f}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Pencil: a cell that never fades
+# :label: liu2013-constant
+# What does Yule-Walker give for $\phi_1$ at order 1, on $N$ equal capacities?
+# ```
+#
+# ```{solution-start} liu2013-constant
+# :class: dropdown
+# ```
+# $\phi_1 = r_1 / r_0 = (N - 1)/N$. The forecast fades although the cell does not, at a rate set by the
+# length of the record.
+
+# %%
+assert np.isclose(ar.yule_walker(np.full(50, 2.0), 1)[0][0], 49 / 50)
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Code: where the model ends up
+# :label: liu2013-floor
+# With a constant rest, {eq}`liu2013-model` tends to a fixed capacity. Find it for both cells.
+# ```
+#
+# ```{solution-start} liu2013-floor
+# :class: dropdown
+# ```
+# Set $Q_{n+1} = Q_n$. The curve flattens towards this value, so it can never show a knee.
+
+# %%
+for name, result in results.items():
+    _, slope, offset = result.transition
+    print(f"{name}: {offset / (1 - slope):.2f} Ah")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Open: a better autoregression
+# :label: liu2013-differences
+# The trouble with Eq. 19 comes from modelling a trending series as if it had mean zero. Model the changes
+# in capacity instead. Do Burg and Yule-Walker still disagree? Then test your forecast from many starts.
+# ```
+#
+# ```{solution-start} liu2013-differences
+# :class: dropdown
+# ```
+# Here is the first part. The drift now comes from the data, and no longer from the estimator.
+
+# %%
+change = np.diff(known)
+centred = change - change.mean()
+for estimator in (ar.burg, ar.yule_walker):
+    phi, _ = estimator(centred, ar.aic_order(centred))
+    curve = known[-1] + np.cumsum(change.mean() + ar.extend(centred, phi, 400))
+    print(f"{estimator.__name__}: {outcome('B0018', curve)}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+
+# %% tags=["remove-cell"]
+chapter.finish()
