@@ -11,11 +11,11 @@
 # minute to run.
 #
 # ```{admonition} The verdict
-# The paper leaves several choices unstated, and on our reading its errors in remaining life do not
+# The paper leaves several choices unstated, and on our reading most of its errors in remaining life do not
 # come out ({glue:text}`tally_rul`). Across readings and variants the errors on B0018 span
 # {glue:text}`spread` cycles, so we can neither confirm the printed figures nor rule them out. Over
-# many starting cycles the proposed method is about as good as a straight line on B0018 and better on
-# CS2_33, but it sometimes gives no answer, and its stated uncertainty is far too small.
+# many starting cycles NSDP-AR does not beat a straight line on B0018; on CS2_33 one
+# of its forms does, but it often gives no answer, and its stated uncertainty is far too small.
 # ```
 
 # %% tags=["parameters", "hide-cell"]
@@ -406,7 +406,9 @@ assert np.isclose(grade, grey_grades(ours, theirs, RHO)[0])
 # The starting cycles, thresholds, starting parameters, $\rho$ and the noises of the identification are
 # the paper's. The rest is our reading: $\Delta t_n = 1$, unit starting covariance, no smoothing, the
 # plain mean of the EKF's track as its "weighted average", the same $n_0$ for the siblings, and the same
-# noises in the fusion. One choice came after a first try. Weighing Eq. 19 by each method's own estimate
+# noises in the fusion. Two choices came after a first try, and so with its errors in view.
+# Started from a factor of 1, the EKF fitted $K^{(1)}$ badly even on the siblings, so it starts from a
+# straight line through $1/K$. And weighing Eq. 19 by each method's own estimate
 # of its noise gave nearly pure Burg, which never reaches the threshold and leaves NSDP-AR undefined.
 # [Other readings](#liu2013-choices) are shown below.
 #
@@ -654,7 +656,7 @@ chapter.glue("spread", np.nanmax(every) - np.nanmin(every), ".0f")
 # %% [markdown]
 # *Undefined* means that an AR forecast never crosses, so that there is no $L'$, or that the factor is wild
 # from its first step. The "weighted average" decides the model's forecast, and the weights of Eq. 19 and the smoothing
-# decide the fusion's. From such a table one could pick a small error for either cell, which
+# decide the fusion's. From such a table one could pick a flattering error for either cell, which
 # is why we pick none. The paper's own parameters need no guess about the average, and they do not give
 # its EKF errors either.
 #
@@ -712,7 +714,8 @@ chapter.table(
 # %% [markdown]
 # The paper does not say what it grades, but Table 1 lets us recover that. Grading SOH, one sibling at a
 # time, gives both of its NASA grades to the last digit, which also supports our reading of no smoothing.
-# The same convention need not match on CS2_8, where the paper's removal of outliers is unstated.
+# On CS2_8, where the paper's removal of outliers is unstated, it is a little off. Curiously, our grade
+# for CS2_8 is almost the one that the paper prints for CS2_21; without that cell we cannot say why.
 
 # %% tags=["hide-input"]
 pair = np.array([life[s][:50] for s in tasks["B0018"].siblings])
@@ -842,7 +845,8 @@ chapter.table(
 )
 
 # %% [markdown]
-# The medians are over {glue:text}`origins` starts, with a missing RUL counted as the worst error. Moving
+# The medians are over {glue:text}`origins` starts, with a missing RUL counted as the worst error; a dash
+# means that half of the starts or more gave none. Moving
 # the start by a few cycles can change an error by more than the differences between the methods in the
 # paper's tables. Both siblings outlive CS2_33, and both baselines are late on it throughout.
 #
