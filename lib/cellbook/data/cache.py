@@ -16,7 +16,7 @@ from cellbook.data.cell import Cell
 from cellbook.data.files import walk
 
 FORMAT_VERSION = 1
-_READERS = ("calce.py", "files.py", "loading.py", "nasa.py")
+_READERS = ("calce.py", "files.py", "loading.py", "nasa.py", "random_walk.py")
 
 
 def cache_folder() -> Path:

@@ -18,7 +18,7 @@ class Archive:
 
     name: str
     url: str
-    sha256: str
+    checksum: str  # SHA-256, unless it starts with the name of another hash
 
 
 _NASA = Archive(
@@ -36,12 +36,19 @@ _CALCE = {
     "CS2_37": "8ed8aecbcbea2bcb17f455923a974be01ea21d7389210e1912d177de5b6af4a5",
     "CS2_38": "98787427c10478425efd4f54d823805724daff1d2fcbd822b3a2d7006a1051d8",
 }
+_RANDOM_WALK = Archive(
+    "nasa_random_walk_40c.zip",
+    "https://zenodo.org/records/15277374/files/"
+    "4.%20RW_Skewed_High_40C_DataSet_2Post.zip?download=1",
+    "md5:b871415f3dc1da96f0f8848e66162767",
+)
 _NASA_NUMBERS = (5, 6, 7, 18, *range(25, 35), 36, *range(38, 57))
 
 KNOWN_CELLS = {f"B{number:04}": _NASA for number in _NASA_NUMBERS} | {
     name: Archive(f"{name}.zip", f"https://web.calce.umd.edu/batteries/data/{name}.zip", sha256)
     for name, sha256 in _CALCE.items()
 }
+KNOWN_CELLS |= {f"RW{number}": _RANDOM_WALK for number in range(25, 29)}
 
 
 def fetch(name: str) -> Path:
@@ -65,7 +72,7 @@ def fetch(name: str) -> Path:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{path}.lock"):
-            pooch.retrieve(url, archive.sha256, archive.name, path.parent, downloader=downloader)
+            pooch.retrieve(url, archive.checksum, archive.name, path.parent, downloader=downloader)
     except OSError as error:  # the errors of requests are among these
         cause = f"the download of {url} failed ({type(error).__name__})"
         raise DataUnavailable(f"{absent}, and {cause}.") from error

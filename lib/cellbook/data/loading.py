@@ -8,6 +8,7 @@ from cellbook.data import cache, calce, nasa
 from cellbook.data.cell import Cell
 from cellbook.data.download import KNOWN_CELLS, fetch
 from cellbook.data.files import File, open_files, walk
+from cellbook.data.random_walk import is_random_walk, read_random_walk
 from cellbook.errors import InputError
 
 
@@ -55,7 +56,7 @@ def _in_data_folder(name: str) -> Path | None:
         raise InputError(f"The data folder {setting} does not exist.")
     paths = walk(folder)
     for path in paths:
-        if path.name in (f"{name}.mat", f"{name}.zip"):
+        if path.name in (f"{name}.mat", f"{name}.Rda", f"{name}.zip"):
             return path
     for path in paths:
         if calce.cell_name(path.name) == name:
@@ -71,7 +72,7 @@ def _in_data_folder(name: str) -> Path | None:
 
 def _holds(files: list[File], name: str) -> bool:
     return any(
-        file.name == f"{name}.mat"
+        file.name in (f"{name}.mat", f"{name}.Rda")
         or calce.cell_name(file.name) == name
         or (file.name == "metadata.csv" and name in set(nasa.read_metadata(file)["battery_id"]))
         for file in files
@@ -79,7 +80,8 @@ def _holds(files: list[File], name: str) -> bool:
 
 
 def _parse(files: list[File], path: Path, name: str | None) -> Cell:
-    mats = {f.stem: f for f in files if f.suffix == ".mat" and name in (None, f.stem)}
+    binary = (f for f in files if f.suffix == ".mat" or is_random_walk(f))
+    mats = {f.stem: f for f in binary if name in (None, f.stem)}
     runs = [file for file in files if file.suffix in (".xlsx", ".txt")]
     # Beside dated test runs, a file without a date in its name, such as a README, is not one.
     dated = [file for file in runs if calce.cell_name(file.name)]
@@ -93,7 +95,8 @@ def _parse(files: list[File], path: Path, name: str | None) -> Cell:
     if len(names) > 1:
         raise InputError(f"{path} holds several cells ({', '.join(names)}): give one of them.")
     if mats:
-        return nasa.read_mat(mats[names[0]])
+        file = mats[names[0]]
+        return read_random_walk(file) if is_random_walk(file) else nasa.read_mat(file)
     if not runs or (name and not dated and path.stem != name):
         raise InputError(
             f"{path}: found no NASA .mat file or CSV layout, and no CALCE .xlsx or .txt file"

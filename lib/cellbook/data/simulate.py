@@ -129,13 +129,14 @@ _CALCE = Truth(
     cutoff_ampere=0.05,
     step_second=60.0,
 )
+_RANDOM_WALK = Truth(cycles=14, capacity_ah=2.15, fade_per_cycle=0.012, charge_ampere=2.0)
 
 
 def simulated_twin(name: str) -> Cell:
     """A simulated cell that stands in for a known one: the same protocol, an invented life."""
     seed = zlib.crc32(name.encode())
     size, fade, resistance = np.random.default_rng(seed).uniform(0.9, 1.1, 3)
-    truth = _CALCE if name.startswith("CS2") else Truth()
+    truth = {"CS": _CALCE, "RW": _RANDOM_WALK}.get(name[:2], Truth())
     truth = replace(
         truth,
         capacity_ah=truth.capacity_ah * size**0.3,

@@ -1,0 +1,46 @@
+"""How long the stages of a CC-CV charge last."""
+
+import numpy as np
+import pandas as pd
+
+from cellbook.data.cell import Cell
+
+TIMES = ["ccct_second", "cvct_second", "fst_second"]
+SEGMENT_VOLT, FULL_VOLT = 3.9, 4.2
+
+
+def stage_ends(
+    charge: pd.DataFrame, cutoff_ampere: float = 0.02, skip: int = 2
+) -> tuple[float, float, float]:
+    """Seconds until the segment's voltage, until the full voltage, and until the cut-off current.
+
+    The first `skip` samples are ignored: NASA's ageing charges open with a rest and a spike. A
+    charge that never falls to the cut-off ends with its record. One that never reaches the full
+    voltage gives NaN.
+    """
+    values = charge[["step_time_second", "voltage_volt", "current_ampere"]].to_numpy()[skip:]
+    time, volt, current = values[np.isfinite(values).all(axis=1)].T
+    if not (volt >= FULL_VOLT).any():
+        return np.nan, np.nan, np.nan
+    full = np.argmax(volt >= FULL_VOLT)
+    done = time[full:][current[full:] <= cutoff_ampere]
+    return time[np.argmax(volt >= SEGMENT_VOLT)], time[full], done[0] if len(done) else time[-1]
+
+
+def charge_times(
+    cell: Cell, charges: pd.Series, cutoff_ampere: float = 0.02, skip: int = 2
+) -> pd.DataFrame:
+    """Time at constant current, at constant voltage, and in the fixed segment, by cycle.
+
+    `charges` gives each cycle's charge, as `Cell.paired_charges` does. `finished` says whether
+    the current fell to the cut-off, and `soh` is the cycle's. A cycle whose charge is missing, or
+    never reaches the full voltage, has no row.
+    """
+    rows = {}
+    for cycle, number in charges.dropna().items():
+        charge = cell.charge(number)
+        segment, full, end = stage_ends(charge, cutoff_ampere, skip)
+        least = charge["current_ampere"][charge["step_time_second"] >= full].min()
+        rows[cycle] = full, end - full, full - segment, least <= cutoff_ampere
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=[*TIMES, "finished"])
+    return table.join(cell.cycles.set_index("cycle")["soh"]).dropna().rename_axis("cycle")

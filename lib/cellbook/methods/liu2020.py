@@ -1,0 +1,89 @@
+"""Liu, Zhao, Wang and Yang (2020): an enhanced health indicator and SVR, tuned by a search."""
+
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.preprocessing import MinMaxScaler
+
+from cellbook.models.population import Cost, differential_evolution
+from cellbook.models.svr import Array, FastScorer, TwoTermSVR
+
+Search = Callable[[Cost, Array, int, np.random.Generator], tuple[Array, Array]]
+
+
+def enhanced_indicator(scaled: Array, weights: Array) -> Array:
+    """Eq. 10 from scaled CCCT, CVCT and FST, for one set of weights or for a row of sets each."""
+    ccct, cvct, fst = scaled.T
+    return weights @ np.array([ccct, 1 - cvct, fst])
+
+
+class SearchedSVR(RegressorMixin, BaseEstimator):
+    """An SVR whose kernel, and indicator if `enhanced`, minimise the error on validation rows.
+
+    Of the rows given to `fit`, the last `validation` steer the search and the others train the
+    SVR. Weights lie between 0 and 1, and the kernel's rates within `rates`. The search uses
+    `FastScorer`; the model that it settles on is then fitted by scikit-learn.
+    """
+
+    def __init__(
+        self,
+        validation: int = 30,
+        search: Search = differential_evolution,
+        enhanced: bool = True,
+        squared: bool = True,
+        rates: tuple[float, float] = (0.001, 0.01),
+        members: int = 20,
+        generations: int = 500,
+        random_state: int = 0,
+    ) -> None:
+        self.validation = validation
+        self.search = search
+        self.enhanced = enhanced
+        self.squared = squared
+        self.rates = rates
+        self.members = members
+        self.generations = generations
+        self.random_state = random_state
+
+    def fit(self, x: ArrayLike, y: ArrayLike) -> Self:
+        """Search, then train. Rows are in time order."""
+        x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        train = len(y) - self.validation
+        if self.validation < 1 or train < 2:
+            raise ValueError(f"cannot train on {len(y)} rows less {self.validation} to validate")
+        self.scaler_ = MinMaxScaler().fit(x[:train])
+        scaled = self.scaler_.transform(x)
+        cost = self._cost(scaled, y[:train], y[train:])
+        rng = np.random.default_rng(self.random_state)
+        start = rng.random((self.members, 7 if self.enhanced else 4))
+        best, self.history_ = self.search(cost, start, self.generations, rng)
+        self.kernel_, self.weights_ = self._kernel(best), best[4:]
+        self.svr_ = TwoTermSVR(self.kernel_, self.squared)
+        self.svr_.fit(self._inputs(scaled[:train], self.weights_), y[:train])
+        return self
+
+    def predict(self, x: ArrayLike) -> Array:
+        """The estimate for each row."""
+        scaled = self.scaler_.transform(np.asarray(x, dtype=float))
+        return self.svr_.predict(self._inputs(scaled, self.weights_))
+
+    def _cost(self, scaled: Array, train: Array, validation: Array) -> Cost:
+        scorer = FastScorer(train, self.members, self.squared)
+
+        def cost(points: Array) -> Array:
+            estimates = scorer.predict(self._inputs(scaled, points[:, 4:]), self._kernel(points))
+            return ((estimates - validation) ** 2).mean(axis=1)
+
+        return cost
+
+    def _kernel(self, points: Array) -> Array:
+        low, high = self.rates
+        return points[..., :4] * [1, 1, high - low, high - low] + [0, 0, low, low]
+
+    def _inputs(self, scaled: Array, weights: Array) -> Array:
+        if self.enhanced:
+            return enhanced_indicator(scaled, weights)[..., None]
+        return np.broadcast_to(scaled, (*weights.shape[:-1], *scaled.shape))

@@ -1,0 +1,73 @@
+"""Two searches that improve a population of points in the unit cube, using no gradient.
+
+`cost` scores a whole population at once. Each search gives its best point, and the best cost of
+every generation.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Cost = Callable[[Array], Array]
+
+
+def trials(
+    population: Array, rng: np.random.Generator, mutation: float = 0.6, crossover: float = 0.8
+) -> Array:
+    """A challenger for each member, by rand/1 mutation and binomial crossover.
+
+    A coordinate that leaves the cube is drawn afresh.
+    """
+    members, size = population.shape
+    if members < 4:
+        raise ValueError("differential evolution needs at least four members")
+    base, plus, minus = population[
+        (rng.random((members, members)) + np.eye(members)).argsort().T[:3]
+    ]
+    mutant = base + mutation * (plus - minus)
+    crossed = rng.random((members, size)) < crossover
+    crossed[np.arange(members), rng.integers(size, size=members)] = True
+    trial = np.where(crossed, mutant, population)
+    return np.where((trial < 0) | (trial > 1), rng.random((members, size)), trial)
+
+
+def differential_evolution(
+    cost: Cost, start: Array, generations: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Each member gives way to a challenger that is no worse."""
+    population, costs = start.copy(), cost(start)
+    history = [costs.min()]
+    for _ in range(generations):
+        trial = trials(population, rng)
+        scores = cost(trial)
+        won = scores <= costs
+        population[won], costs[won] = trial[won], scores[won]
+        history.append(costs.min())
+    return population[costs.argmin()], np.array(history)
+
+
+def particle_swarm(
+    cost: Cost,
+    start: Array,
+    generations: int,
+    rng: np.random.Generator,
+    inertia: float = 0.7298,
+    pull: float = 1.4962,
+) -> tuple[Array, Array]:
+    """Each particle is drawn to its own best place and to the swarm's, and stops at a wall."""
+    place, velocity = start, np.zeros_like(start)
+    best, costs = start.copy(), cost(start)
+    history = [costs.min()]
+    for _ in range(generations):
+        own, shared = pull * rng.random((2, *start.shape))
+        leader = best[costs.argmin()]
+        moved = place + inertia * velocity + own * (best - place) + shared * (leader - place)
+        moved = moved.clip(0, 1)
+        place, velocity = moved, moved - place
+        scores = cost(place)
+        won = scores <= costs
+        best[won], costs[won] = place[won], scores[won]
+        history.append(costs.min())
+    return best[costs.argmin()], np.array(history)

@@ -1,0 +1,27 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cellbook.data.simulate import Truth, simulate
+from cellbook.features.charge_times import charge_times, stage_ends
+
+CHARGE = pd.DataFrame(
+    {
+        "step_time_second": [0, 1, 10, 20, 30, 40, 50, 60],
+        "voltage_volt": [4.3, 3.0, 3.8, 3.9, 4.2, 4.2, 4.2, 4.2],
+        "current_ampere": [0, -4, 1.5, 1.5, 1.5, 0.5, 0.02, 0],
+    }
+)
+
+
+def test_stages_of_a_whole_a_short_and_an_abandoned_charge():
+    assert stage_ends(CHARGE) == (20, 30, 50)
+    assert stage_ends(CHARGE[:6]) == (20, 30, 40)
+    assert np.isnan(stage_ends(CHARGE[:4])).all()
+
+
+def test_constant_current_time_falls_with_health():
+    cell = simulate(Truth(cycles=12, fade_per_cycle=0.02))
+    table = charge_times(cell, cell.paired_charges("following"))
+    assert list(table.index) == list(range(1, 12))
+    assert table["ccct_second"].corr(table["soh"]) == pytest.approx(1, abs=0.02)

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.svm import SVR
+
+from cellbook.methods.liu2020 import SearchedSVR, enhanced_indicator
+from cellbook.models.svr import FastScorer, TwoTermSVR
+
+
+def test_two_equal_terms_are_the_gaussian_kernel():
+    x = np.random.default_rng(0).random((30, 2))
+    y = np.sin(3 * x[:, 0]) + x[:, 1]
+    expected = SVR(gamma=2, epsilon=0.01, tol=1e-6).fit(x, y).predict(x + 0.1)
+    model = TwoTermSVR([0.3, 0.7, 2, 2], epsilon=0.01).fit(x, y)
+    assert model.predict(x + 0.1) == pytest.approx(expected, abs=1e-4)
+
+
+@given(st.integers(0, 999), st.booleans(), st.sampled_from([0.01, 0.2, 5]), st.integers(1, 3))
+def test_cold_and_warm_fits_agree_with_scikit_learn(seed, squared, rate, features):
+    rng = np.random.default_rng(seed)
+    x = rng.random((40, features))
+    y = 0.2 * x[:30, 0] + 0.01 * rng.standard_normal(30)
+    scorer = FastScorer(y, 1, squared, tol=1e-6)
+    for kernel in rng.uniform(0.1, 1, (3, 4)) * [1, 1, rate, rate]:
+        expected = TwoTermSVR(kernel, squared).fit(x[:30], y).predict(x[30:])
+        assert scorer.predict(x[None], kernel[None])[0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "inputs", [np.ones((2, 9, 1)), np.ones((1, 3, 1)), np.full((1, 9, 1), np.nan)]
+)
+def test_inputs_that_do_not_fit_are_refused(inputs):
+    with pytest.raises(ValueError):
+        FastScorer(np.ones(5), 1).predict(inputs, np.ones((1, 4)))
+
+
+def test_the_indicator_turns_cvct_over():
+    value = enhanced_indicator(np.array([[0.5, 0.25, 1.0]]), np.array([1.0, 2.0, 4.0]))
+    assert value == pytest.approx([6.0])
+
+
+def test_the_search_drops_a_useless_time_and_repeats_itself():
+    age = np.linspace(0, 1, 150)
+    x = np.column_stack([1 - age, np.random.default_rng(0).random(150), 1 - age])
+    y = 1 - 0.2 * age
+    one, two = (SearchedSVR(generations=60).fit(x[:120], y[:120]) for _ in range(2))
+    assert one.weights_[1] < 0.05 * one.weights_.sum()
+    assert one.predict(x[120:]) == pytest.approx(y[120:], abs=0.01)
+    assert np.array_equal(one.predict(x), two.predict(x))
