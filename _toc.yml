@@ -11,6 +11,8 @@ parts:
     chapters:
       - file: notebooks/jiang2020
       - file: notebooks/liu2013
+      - file: notebooks/liu2020
+      - file: notebooks/wang2022
   - caption: Results
     chapters:
       - file: book/scorecard

@@ -6,14 +6,14 @@
 # support vector regression (SVR). Differential evolution (DE) chooses the blend and the kernel.
 #
 # **You will learn** to take SVR from its primal to its dual, to build kernels from kernels, to search
-# without a gradient, and to ask *when* a feature is known. **You need** the {doc}`primer {glue:text}`primer`` and
+# without a gradient, and to ask *when* a feature is known. **You need** the {doc}`primer <primer>` and
 # Lagrange multipliers. Allow 45 minutes to read, and about three to run.
 #
 # ```{admonition} The verdict
 # With the charge that *follows* each discharge we measure an RMSE of {glue:text}`rmse_B0005` on B0005 and
 # {glue:text}`rmse_B0007` on B0007, near the paper's figures, but {glue:text}`rmse_B0006` on B0006, about twice its figure.
 # The grey relational grades come out as {glue:text}`tally_grades`. A linear regression does about as well on
-# two of the three cells, and on a public stand-in the claim about dynamic discharge does not hold.
+# two of the three cells, and on a public stand-in, a harder test than the paper's, the claim about dynamic discharge does not hold.
 # ```
 
 # %% tags=["parameters", "hide-cell"]
@@ -500,7 +500,7 @@ quoted.columns = quoted.columns.map(" ".join)
 chapter.table(quoted, "Table 5's nine rivals, as the paper quotes them: not rerun")
 
 # %% [markdown]
-# Our medians are {glue:text}`ratio_B0005`, {glue:text}`ratio_B0006` and {glue:text}`ratio_B0007` times the RMSE of Table 5, for B0005,
+# The bound of 0.02 is tested on every cycle, training cycles included. Our medians are {glue:text}`ratio_B0005`, {glue:text}`ratio_B0006` and {glue:text}`ratio_B0007` times the RMSE of Table 5, for B0005,
 # B0006 and B0007. The rivals' rows come from other papers, and nothing shows that they share this
 # split or these inputs.
 #
@@ -603,7 +603,7 @@ chapter.table(
 
 # %% [markdown]
 # That comparison changes the inputs and the optimiser at once. The middle row changes only the
-# optimiser, and the errors then hardly move: what separates the two methods is what they are fed. The
+# optimiser, and PSO then does as well as DE, or better: what separates the two methods is what they are fed. The
 # rival also has fewer numbers to tune, which leaves its runs less room to differ.
 #
 # (liu2020-dynamic)=
@@ -762,8 +762,9 @@ chapter.table(
 chapter.glue("unfinished", int((~six["finished"]).sum()))
 
 # %% [markdown]
-# Mending CVCT does not close the gap, as its tiny weight would suggest. Shuffling does. The slopes say
-# why: on B0006 a second of FST comes to stand for more and more capacity, while on the other cells the
+# Mending CVCT does not close the gap, as its tiny weight would suggest. Nor does shuffling, so the trouble
+# is not extrapolation alone. The slopes suggest that no single simple relation holds through this cell's
+# life: on B0006 a second of FST comes to stand for more and more capacity, while on the other cells the
 # rate stays nearly steady. A model fixed by cycle 120 cannot know that. We have not found the reading
 # that gives the paper's figure for this cell.
 #
@@ -778,7 +779,7 @@ chapter.glue("unfinished", int((~six["finished"]).sum()))
 #
 # ## Take-aways
 #
-# - Ask when a feature becomes known. Which charge you pair matters more than which optimiser you use.
+# - Ask when a feature becomes known. Which charge you pair can matter more than which optimiser you use.
 # - When the test lies beyond the training range, the kernel's shape out there decides the result.
 # - Look at what a search has chosen, and fit a straight line before you start one.
 #

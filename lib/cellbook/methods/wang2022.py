@@ -1,0 +1,165 @@
+"""Wang, Fan and Cheng: capacity from a charge indicator, and life from the indicator's future."""
+
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.decomposition import PCA
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from cellbook.data.cell import Cell, Pairing
+from cellbook.features.charge import FEATURES, feature_table
+from cellbook.models.kernel import Array, GaussianProcess, lssvm_prefixes, squared_exponential
+
+Settings = Sequence[tuple[float, float]]
+
+SELECTED = ("L1", "C1", "C", "T1")
+HORIZON = 100  # cycles; a forecast that has not ended by then counts as this many
+Z95 = 1.96
+
+# Candidates for the LS-SVM's (c, width in cycles).
+SETTINGS = list(product(np.logspace(-1, 6, 15).tolist(), np.geomspace(5, 1000, 22).tolist()))
+
+
+def paired_charges(cell: Cell, pairing: Pairing | Literal["position"]) -> pd.Series:
+    """The number of the charge for each cycle. Pairing in time leaves out flagged cycles.
+
+    `"position"` is the pairing that matches the paper's correlation tables. It drops the operation
+    that opens the record, junk charges, and the discharge after a doubled charge; then it pairs
+    what is left in order, whatever the times.
+    """
+    if pairing != "position":
+        return cell.paired_charges(pairing)[cell.cycles.set_index("cycle")["flag"] == ""]
+    operations = cell.operations.iloc[1:]
+    junk = operations["flag"].str.contains("impossible voltage|too few samples")
+    operations = operations[~(junk & (operations["kind"] == "charge"))]
+    charge = operations["kind"] == "charge"
+    doubled = charge.shift(1, fill_value=False) & charge.shift(2, fill_value=False)
+    cycles = operations.loc[~charge & ~doubled, "number"]
+    pairs = dict(zip(cycles, operations.loc[charge, "number"], strict=False))
+    return pd.Series(pairs).rename_axis("cycle")
+
+
+def paired_table(
+    cell: Cell, pairing: Pairing | Literal["position"], full_volt: float = 4.2
+) -> pd.DataFrame:
+    """Features and capacity by cycle, for the cycles that have a complete charge."""
+    return feature_table(cell, paired_charges(cell, pairing), full_volt).dropna(subset="L1")
+
+
+def correlations(table: pd.DataFrame, method: Literal["pearson", "spearman"]) -> pd.Series:
+    """Each feature's correlation with capacity."""
+    return table.corr(method)["capacity_ah"][list(FEATURES)]
+
+
+def select(tables: Iterable[pd.DataFrame], threshold: float = 0.7) -> list[str]:
+    """The features whose two correlations both exceed the threshold in size, on every cell."""
+    rows = [correlations(t, method) for t in tables for method in ("pearson", "spearman")]
+    passed = (pd.DataFrame(rows).abs() > threshold).all()
+    return list(passed.index[passed])
+
+
+class AgeingModel(BaseEstimator):
+    """Features, to their first principal component, to capacity by a Gaussian process."""
+
+    def __init__(
+        self,
+        features: tuple[str, ...] = SELECTED,
+        standardise: bool = False,
+        centre: bool = False,
+        restarts: int = 5,
+        random_state: int = 0,
+    ) -> None:
+        self.features = features
+        self.standardise = standardise
+        self.centre = centre
+        self.restarts = restarts
+        self.random_state = random_state
+
+    def fit(self, train: pd.DataFrame, pca_rows: pd.DataFrame | None = None) -> Self:
+        """Fit to a `paired_table`. `pca_rows` lets PCA see other cycles, as in the paper."""
+        rows = train if pca_rows is None else pca_rows
+        self.pca_ = make_pipeline(StandardScaler(with_std=self.standardise), PCA(svd_solver="full"))
+        self.pca_.fit(rows[list(self.features)])
+        self.process_ = GaussianProcess(self.restarts, self.centre, self.random_state)
+        self.process_.fit(self.indicator(train).to_frame(), train["capacity_ah"])
+        return self
+
+    def indicator(self, table: pd.DataFrame) -> pd.Series:
+        """The first principal component, by cycle."""
+        return pd.Series(self.pca_.transform(table[list(self.features)])[:, 0], index=table.index)
+
+    def capacity(self, indicator: pd.Series, noise: bool = False) -> pd.DataFrame:
+        """The `estimate` in Ah, and the `low` and `high` ends of its 95% interval."""
+        mean = self.process_.predict(indicator.to_frame())
+        half = Z95 * self.process_.deviation(indicator.to_frame(), noise)
+        columns = {"estimate": mean, "low": mean - half, "high": mean + half}
+        return pd.DataFrame(columns, index=indicator.index)
+
+    def predict(self, table: pd.DataFrame, noise: bool = False) -> pd.DataFrame:
+        """`capacity` for each cycle of a table of features."""
+        return self.capacity(self.indicator(table), noise)
+
+
+def forecast_indicator(
+    indicator: pd.Series, origins: Iterable[int], c: float, width: float
+) -> Array:
+    """A row for each origin: the next `HORIZON` cycles, by an LS-SVM fitted up to that origin."""
+    cycles, starts = indicator.index.to_numpy(), np.array(list(origins))
+    last = cycles.searchsorted(starts, side="right") - 1
+    if last.min() < 0:
+        raise ValueError(f"no indicator is known at cycle {starts.min()}")
+    alpha, bias = lssvm_prefixes(cycles.astype(float), indicator.to_numpy(), c, width)
+    axis = np.arange(starts.max() + HORIZON + 1)
+    curves = squared_exponential(axis, cycles, width) @ alpha[:, last] + bias[last]
+    return np.take_along_axis(curves.T, starts[:, None] + np.arange(1, HORIZON + 1), axis=1)
+
+
+def cycles_to_cross(capacity: Array, eol_ah: float) -> Array:
+    """For each row of future capacities, the first step below the threshold, or the last step."""
+    below = capacity < eol_ah
+    return np.where(below.any(axis=1), below.argmax(axis=1) + 1.0, capacity.shape[1])
+
+
+def remaining_life(model: AgeingModel, future: Array, eol_ah: float, noise: bool = False) -> Array:
+    """A row for each forecast of the indicator: the RUL, and the two ends of its 95% interval."""
+    band = model.capacity(pd.Series(future.ravel()), noise).to_numpy().T
+    return np.column_stack([cycles_to_cross(b.reshape(future.shape), eol_ah) for b in band])
+
+
+def life_by_setting(
+    model: AgeingModel, indicator: pd.Series, origins: range, eol_ah: float, settings: Settings
+) -> Array:
+    """The RUL with each setting (rows) at each origin (columns)."""
+    lives = []
+    for setting in settings:
+        future = forecast_indicator(indicator, origins, *setting)
+        capacity = model.process_.predict(future.reshape(-1, 1)).reshape(future.shape)
+        lives.append(cycles_to_cross(capacity, eol_ah))
+    return np.array(lives)
+
+
+def setting_from_past(indicator: pd.Series, settings: Settings) -> int:
+    """Which setting best forecasts the last 40% of a series, from each origin within it."""
+    origins = indicator.index[int(0.6 * len(indicator)) - 1 : -1].to_numpy()
+    ahead = origins[:, None] + np.arange(1, HORIZON + 1)
+    true = indicator.reindex(ahead.ravel()).to_numpy().reshape(ahead.shape)
+    errors = [
+        np.nanmean((forecast_indicator(indicator, origins, *s) - true) ** 2) for s in settings
+    ]
+    return int(np.argmin(errors))
+
+
+def straight_line_life(capacity: pd.Series, origins: range, eol_ah: float) -> Array:
+    """The RUL at each origin by a line through the last 30 measured capacities."""
+    lines = []
+    for origin in origins:
+        recent = capacity.loc[:origin].tail(30)
+        lines.append(
+            np.polyval(np.polyfit(recent.index - origin, recent, 1), range(1, HORIZON + 1))
+        )
+    return cycles_to_cross(np.array(lines), eol_ah)

@@ -1,0 +1,116 @@
+"""Two kernel regressors of one input: a Gaussian process and a least-squares SVM."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.optimize import minimize
+from sklearn.base import BaseEstimator, RegressorMixin
+
+Array = NDArray[np.float64]
+
+JITTER = 1e-10  # of the signal variance: keeps the covariance positive definite in floating point
+
+
+def squared_exponential(a: ArrayLike, b: ArrayLike, length: float) -> Array:
+    """The matrix exp(-(a_i - b_j)^2 / (2 length^2))."""
+    gaps = np.subtract.outer(np.asarray(a, dtype=float), np.asarray(b, dtype=float))
+    return np.asarray(np.exp(-0.5 * (gaps / length) ** 2))
+
+
+def _factor(x: Array, signal: float, length: float, noise: float) -> tuple[Array, Array]:
+    kernel = signal**2 * (squared_exponential(x, x, length) + JITTER * np.eye(len(x)))
+    return kernel, cholesky(kernel + noise**2 * np.eye(len(x)), lower=True)
+
+
+def negative_log_likelihood(log_settings: Array, x: Array, y: Array) -> tuple[float, Array]:
+    """-log p(y | x) of a zero-mean process, and its gradient in log (signal, length, noise)."""
+    signal, length, noise = np.exp(log_settings)
+    kernel, lower = _factor(x, signal, length, noise)
+    alpha = cho_solve((lower, True), y)
+    value = y @ alpha / 2 + np.log(np.diag(lower)).sum() + len(y) / 2 * np.log(2 * np.pi)
+    weight = cho_solve((lower, True), np.eye(len(y))) - np.outer(alpha, alpha)
+    gradient = [
+        np.sum(weight * kernel),
+        np.sum(weight * kernel * (np.subtract.outer(x, x) / length) ** 2) / 2,
+        np.trace(weight) * noise**2,
+    ]
+    return float(value), np.array(gradient)
+
+
+def _only_column(X: ArrayLike) -> Array:
+    values = np.asarray(X, dtype=float)
+    if values.ndim != 2 or values.shape[1] != 1:
+        raise ValueError(f"X must have one column, but has shape {values.shape}")
+    return values[:, 0]
+
+
+class GaussianProcess(RegressorMixin, BaseEstimator):
+    """A squared-exponential Gaussian process with white noise.
+
+    Conjugate gradients maximise the marginal likelihood from `restarts` random starts, and leave
+    the best (signal, length, noise) in `settings_`. The prior mean is zero, or with `centre` the
+    mean of the training targets.
+    """
+
+    def __init__(self, restarts: int = 5, centre: bool = False, random_state: int = 0) -> None:
+        self.restarts = restarts
+        self.centre = centre
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Choose the settings and condition on the data."""
+        x, target = _only_column(X), np.asarray(y, dtype=float)
+        if not (np.std(x) > 0 and np.std(target) > 0):
+            raise ValueError("inputs and targets must be finite and must vary")
+        self.mean_ = target.mean() if self.centre else 0.0
+        target = target - self.mean_
+        typical = np.log([np.sqrt(np.mean(target**2)), 3 * x.std(), 0.3 * target.std()])
+
+        def objective(point: Array) -> tuple[float, Array]:
+            # A long trial step could overflow, so the surface is continued as a bowl far out.
+            inside = np.clip(point, typical - 12, typical + 12)
+            value, gradient = negative_log_likelihood(inside, x, target)
+            beyond = point - inside
+            return value + float(beyond @ beyond), np.where(beyond == 0, gradient, 2 * beyond)
+
+        starts = np.random.default_rng(self.random_state).normal(typical, 1, (self.restarts, 3))
+        options = {"gtol": 1e-4, "maxiter": 100}
+        runs = [minimize(objective, s, jac=True, method="CG", options=options) for s in starts]
+        best = min(runs, key=lambda run: run.fun)
+        self.settings_ = np.exp(np.clip(best.x, typical - 12, typical + 12))
+        self.log_likelihood_ = -float(best.fun)
+        self.x_, self.lower_ = x, _factor(x, *self.settings_)[1]
+        self.alpha_ = cho_solve((self.lower_, True), target)
+        return self
+
+    def _cross(self, X: ArrayLike) -> Array:
+        signal, length, _ = self.settings_
+        return np.asarray(signal**2 * squared_exponential(_only_column(X), self.x_, length))
+
+    def predict(self, X: ArrayLike) -> Array:
+        """The posterior mean."""
+        return np.asarray(self.mean_ + self._cross(X) @ self.alpha_)
+
+    def deviation(self, X: ArrayLike, noise: bool = True) -> Array:
+        """Posterior standard deviation of a new measurement, or without `noise` of the curve."""
+        explained = solve_triangular(self.lower_, self._cross(X).T, lower=True)
+        variance = (self.settings_[0] ** 2 - np.sum(explained**2, axis=0)).clip(0)
+        return np.asarray(np.sqrt(variance + noise * self.settings_[2] ** 2))
+
+
+def lssvm_prefixes(x: Array, y: Array, c: float, width: float) -> tuple[Array, Array]:
+    """Fit a least-squares SVM to the first 1, 2, ... n points, from one factorisation.
+
+    The loss is c sum(e^2) + |w|^2 / 2. Column k of the first result holds the multipliers of the
+    fit to points 0 to k, and entry k of the second its bias. This works because the Cholesky
+    factor of a leading block is the leading block of the Cholesky factor.
+    """
+    identity = np.eye(len(x))
+    lower = cholesky(squared_exponential(x, x, width) + identity / (2 * c), lower=True)
+    inverse = solve_triangular(lower, identity, lower=True)
+    ones, values = inverse.sum(axis=1), inverse @ y
+    bias = np.cumsum(ones * values) / np.cumsum(ones**2)
+    alpha = np.cumsum(inverse.T * values, axis=1) - bias * np.cumsum(inverse.T * ones, axis=1)
+    return alpha, bias
