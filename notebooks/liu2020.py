@@ -7,12 +7,12 @@
 #
 # **You will learn** to take SVR from its primal to its dual, to build kernels from kernels, to search
 # without a gradient, and to ask *when* a feature is known. **You need** the {doc}`primer <primer>` and
-# Lagrange multipliers. Allow 45 minutes to read, and about three to run.
+# Lagrange multipliers. Allow 45 minutes to read, and about five to run.
 #
 # ```{admonition} The verdict
 # With the charge that *follows* each discharge we measure an RMSE of {glue:text}`rmse_B0005` on B0005 and
-# {glue:text}`rmse_B0007` on B0007, near the paper's figures, but {glue:text}`rmse_B0006` on B0006, about twice its figure.
-# The grey relational grades come out as {glue:text}`tally_grades`. A linear regression does about as well on
+# {glue:text}`rmse_B0007` on B0007, near the paper's figures, but {glue:text}`rmse_B0006` on B0006, over twice its figure.
+# The grey relational grades come out as {glue:text}`tally_grades`. A linear regression does as well or better on
 # two of the three cells, and on a public stand-in, a harder test than the paper's, the claim about dynamic discharge does not hold.
 # ```
 
@@ -500,7 +500,7 @@ quoted.columns = quoted.columns.map(" ".join)
 chapter.table(quoted, "Table 5's nine rivals, as the paper quotes them: not rerun")
 
 # %% [markdown]
-# The bound of 0.02 is tested on every cycle, training cycles included. Our medians are {glue:text}`ratio_B0005`, {glue:text}`ratio_B0006` and {glue:text}`ratio_B0007` times the RMSE of Table 5, for B0005,
+# Our medians are {glue:text}`ratio_B0005`, {glue:text}`ratio_B0006` and {glue:text}`ratio_B0007` times the RMSE of Table 5, for B0005,
 # B0006 and B0007. The rivals' rows come from other papers, and nothing shows that they share this
 # split or these inputs.
 #
@@ -603,8 +603,10 @@ chapter.table(
 
 # %% [markdown]
 # That comparison changes the inputs and the optimiser at once. The middle row changes only the
-# optimiser, and PSO then does as well as DE, or better: what separates the two methods is what they are fed. The
-# rival also has fewer numbers to tune, which leaves its runs less room to differ.
+# optimiser, and DE then has no clear lead: the two are about level on B0005 and B0006, and the few
+# swarms do better on B0007. So DE-SVR's wins come from its inputs. On B0006, where the charge times
+# drift, the previous capacity is the better input. The rival also has fewer numbers to tune, which
+# may be why its runs differ less on two of the cells.
 #
 # (liu2020-dynamic)=
 # ### Section 5.4: dynamic discharge, on a stand-in
@@ -703,14 +705,17 @@ chapter.table(
 #
 # **The norm and the bounds.** The test cycles are older than any in training, so the model must
 # extrapolate. With small rates the squared kernel is nearly a low polynomial, which carries the trend
-# on. The printed, unsquared kernel goes almost flat beyond the last training point, and fails. Larger
-# rates hurt as well, so much of the accuracy rests on bounds that the paper does not state.
+# on. The printed, unsquared kernel goes almost flat beyond the last training point, and fails. Allowing larger
+# rates spoils B0005 and B0007 too, so much of the accuracy rests on bounds that the paper does not state.
 #
 # **The baseline.** Linear regression on the same labelled cycles needs no search. It is about level on
 # B0005, better on B0007 and worse on B0006. The raw indicators also beat the enhanced one on B0007.
 #
 # **Seeds.** Our runs differ less than those of Table 4, and Table 5 prints runs from the good end of
-# Table 4, so a median may miss it while matching the others.
+# Table 4, so a median may miss it while matching the others, as on B0007.
+#
+# **The bound of 0.02.** We apply it to every cycle. On B0005 and B0007 the error plots above break it
+# only at cycle 90, a sharp recovery among the training cycles. Their test cycles stay well inside it.
 #
 # ### What weight does each indicator get?
 
@@ -762,10 +767,11 @@ chapter.table(
 chapter.glue("unfinished", int((~six["finished"]).sum()))
 
 # %% [markdown]
-# Mending CVCT does not close the gap, as its tiny weight would suggest. Nor does shuffling, so the trouble
-# is not extrapolation alone. The slopes suggest that no single simple relation holds through this cell's
-# life: on B0006 a second of FST comes to stand for more and more capacity, while on the other cells the
-# rate stays nearly steady. A model fixed by cycle 120 cannot know that. We have not found the reading
+# Mending CVCT does not close the gap, as its tiny weight would suggest. Nor does shuffling, so
+# extrapolation is not the whole story: the model also fits this cell's early life badly. The slopes
+# point to a cause. On B0006 a second of FST comes to stand for more and more capacity, while on the other cells the
+# rate stays nearly steady. One gentle curve cannot follow that, and the error plot shows the estimate
+# drifting away over the last cycles. We have not found the reading
 # that gives the paper's figure for this cell.
 #
 # ## Errata
@@ -779,7 +785,7 @@ chapter.glue("unfinished", int((~six["finished"]).sum()))
 #
 # ## Take-aways
 #
-# - Ask when a feature becomes known. Which charge you pair can matter more than which optimiser you use.
+# - Ask when a feature becomes known. The charge after a discharge flatters the method.
 # - When the test lies beyond the training range, the kernel's shape out there decides the result.
 # - Look at what a search has chosen, and fit a straight line before you start one.
 #

@@ -8,7 +8,7 @@
 # **You will learn** to derive principal components, a Gaussian process and a least-squares support
 # vector machine (LS-SVM), and to test whether a 95% interval deserves its name. **You need** the
 # {doc}`primer <primer>`, eigenvectors, the multivariate normal distribution and Lagrange
-# multipliers. Allow an hour to read, and under two minutes to run.
+# multipliers. Allow an hour to read, and about one to run.
 #
 # ```{admonition} The verdict
 # The paper's correlations mostly come out as published ({glue:text}`tally_correlations`), but only
@@ -503,7 +503,8 @@ chapter.glue(
 )
 
 # %% [markdown]
-# The whole-charge features L, C and T agree within {glue:text}`gap_whole`, and L1, C1 and T1 within
+# The whole-charge features L, C and T agree to the printed digits (largest gap
+# {glue:text}`gap_whole`), and L1, C1 and T1 within
 # {glue:text}`gap_selected`. Our selection is {glue:text}`chosen`, as is the paper's. The verdict on
 # each coefficient is folded here.
 
@@ -545,7 +546,8 @@ chapter.compare(
 )
 
 # %% [markdown]
-# The first shares agree within {glue:text}`gap_share`.
+# The first shares agree within {glue:text}`gap_share`. The book judges such a share by its distance
+# from one, and on B0005 the paper's rounding alone is enough to fail that test.
 #
 # ### Capacity
 #
@@ -810,7 +812,7 @@ chapter.glue("following_rmse", score(results["following"]["B0005"]), ".4f")
 # (wang2022-conventions)=
 # ### The correlations that differ
 #
-# The features that disagree all depend on where stage 1 ends, or on a slope between two samples.
+# The features that disagree most all depend on where stage 1 ends, or on a slope between two samples.
 # The paper defines neither. Move the boundary by a few millivolts and see which features care.
 
 # %% tags=["hide-input"]
@@ -835,7 +837,7 @@ show(
 )
 
 # %% [markdown]
-# C2 is sensitive enough for the boundary to explain its gap. K1 is not: it is set by the jump in
+# C2 is sensitive enough for the boundary to explain its gap. K1 is not: we take it to be set by the jump in
 # voltage as the charger starts, and we have not found the rule that gives the paper's value on
 # B0029. Neither feature is selected, so nothing downstream depends on them.
 #
@@ -864,9 +866,10 @@ show(rows, "Quantity", "What the first component is made of", ".7f")
 
 # %% [markdown]
 # The printed shares are those of raw units, and there the indicator is simply L1, the length of the
-# constant-current stage. The later shares are what little the other features add to L1. The third
+# constant-current stage. Standardised, the hot cells fall short of the paper's 99%.
+# The later shares are what little the other features add to L1. The third
 # is essentially the difference between C1 and 1.5 A times L1, which rests on how the first and last
-# samples of the stage are treated; we take that to be why it differs, but have not shown it.
+# samples of the stage are treated; we take that to be why it and the fourth differ, but have not shown it.
 #
 # (wang2022-training-only)=
 # ### Keeping the test cycles out
@@ -908,8 +911,10 @@ show(rows, "Variant", "Test RMSE of capacity in Ah")
 
 # %% [markdown]
 # On training cycles the selection is {glue:text}`honest`. In raw units the leak is harmless, since
-# the indicator is L1 either way, and other starting points reach the same error. A straight line in one
-# feature does about as well as the Gaussian process.
+# the indicator is L1 either way, and other starting points reach the same error.
+# Standardising hurts on three cells with the paper's four features, yet gives lower errors on all
+# four with the training selection. The baselines are sobering: a straight line in L1 does about as
+# well as the published model.
 #
 # (wang2022-extrapolation)=
 # ### What the kernel does beyond its data
@@ -1047,10 +1052,11 @@ chapter.figure(
 # The good settings lie in a narrow valley: on no cell do more than {glue:text}`good` of the
 # {glue:text}`settings` get within two cycles on average. A narrow kernel forgets the trend and
 # returns to $b$, just as the centred process did, and may never reach the threshold. That is what
-# the past picks for B0005. Hindsight comes near the printed errors, so they are within the model's
-# reach. This does not tell us how the authors chose, only that we found no rule without hindsight
+# the past picks for B0005. Hindsight comes near the printed errors, so they are roughly within the
+# model's reach, except on B0031. This does not tell us how the authors chose, only that we found no rule without hindsight
 # that does as well. The straight line averages {glue:text}`line_mae` cycles, against
-# {glue:text}`life_mae` for the sister's settings.
+# {glue:text}`life_mae` for the sister's settings: it wins on the two long lives, and loses on the
+# two short ones.
 #
 # ## Errata
 #
