@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from cellbook.arrays import Array
 from cellbook.data.cell import SAMPLE_COLUMNS, Cell
-
-Array = NDArray[np.float64]
 
 FULL_VOLT, EMPTY_VOLT = 4.2, 2.7
 SHORT_REST_SECOND, LONG_REST_SECOND = 600.0, 86400.0

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cellbook.models.fade import Array
+from cellbook.arrays import Array
 
 
 def straight_line(known: Array, eol_ah: float) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cellbook.models.fade import Array, fade_curve
+from cellbook.arrays import Array
+from cellbook.models.fade import fade_curve
 
 
 class Regressor(Protocol):

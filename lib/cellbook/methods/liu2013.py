@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cellbook.arrays import Array
 from cellbook.data.cell import Cell
 from cellbook.features.relation import grey_grades
 from cellbook.models import autoregression as ar
 from cellbook.models.fade import smooth
-from cellbook.models.kalman import Array, kalman_filter, track
+from cellbook.models.kalman import kalman_filter, track
 
 NOISE = 1e-4  # the paper's variance for every process and observation noise
 RHO = 0.5463

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.preprocessing import MinMaxScaler
 
+from cellbook.arrays import Array
 from cellbook.models.population import Cost, differential_evolution
-from cellbook.models.svr import Array, FastScorer, TwoTermSVR
+from cellbook.models.svr import FastScorer, TwoTermSVR
 
 Search = Callable[[Cost, Array, int, np.random.Generator], tuple[Array, Array]]
 

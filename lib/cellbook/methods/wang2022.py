@@ -11,9 +11,10 @@ from sklearn.decomposition import PCA
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from cellbook.arrays import Array
 from cellbook.data.cell import Cell, Pairing
 from cellbook.features.charge import FEATURES, feature_table
-from cellbook.models.kernel import Array, GaussianProcess, lssvm_prefixes, squared_exponential
+from cellbook.models.kernel import GaussianProcess, lssvm_prefixes, squared_exponential
 
 Settings = Sequence[tuple[float, float]]
 

@@ -1,10 +1,9 @@
 """Autoregression without a mean: x[n] = phi[0] x[n-1] + ... + phi[p-1] x[n-p] + noise."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, signal
 
-Array = NDArray[np.float64]
+from cellbook.arrays import Array
 
 
 def yule_walker(x: Array, order: int) -> tuple[Array, float]:

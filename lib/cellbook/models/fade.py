@@ -3,10 +3,10 @@
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import linalg, optimize, stats
 
-Array = NDArray[np.float64]
+from cellbook.arrays import Array
 
 
 def smooth(values: ArrayLike, sigma: float) -> Array:

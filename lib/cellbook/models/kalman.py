@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from cellbook.arrays import Array
 
 
 def update(x: Array, P: Array, surprise: float, H: Array, R: float) -> tuple[Array, Array]:

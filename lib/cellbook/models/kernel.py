@@ -3,12 +3,12 @@
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
 from sklearn.base import BaseEstimator, RegressorMixin
 
-Array = NDArray[np.float64]
+from cellbook.arrays import Array
 
 JITTER = 1e-10  # of the signal variance: keeps the covariance positive definite in floating point
 

@@ -3,9 +3,10 @@
 from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from cellbook.arrays import Array
+
 Training = Literal["levenberg-marquardt", "gradient descent"]
 
 

@@ -7,9 +7,9 @@ every generation.
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from cellbook.arrays import Array
+
 Cost = Callable[[Array], Array]
 
 

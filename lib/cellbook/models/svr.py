@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 from numba import njit
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.svm import SVR
 
-Array = NDArray[np.float64]
+from cellbook.arrays import Array
 
 # Up to this exponent, the terms of exp's series that are left out sum to less than 1e-15.
 _SERIES_LIMIT, _SERIES_TERMS = 0.25, 12

@@ -97,7 +97,9 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
                 notebook, recorded = page(name, notebooks[name], executed)
                 notebook.metadata["cellbook_source"] = sources.source_digest(scripts[name])
                 nbformat.write(notebook, edition / f"{name}.ipynb")
-                claims += recorded
+                claims += recorded["claims"]
+                for stem, content in recorded["files"].items():
+                    _write_json(edition / f"{stem}.json", content)
         results = {
             "format": CLAIMS_FORMAT,
             "data": "simulated" if simulated else "real",
@@ -105,12 +107,16 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
             "parameters": options.parameters,
             "claims": claims,
         }
-        text = json.dumps(results, indent=1, ensure_ascii=False, allow_nan=False)
-        (edition / "claims.json").write_text(text + "\n", encoding="utf-8")
+        _write_json(edition / "claims.json", results)
         with console.status("Rendering"):
             render(root, edition, out)
         replace_folder(edition, out / "edition")
     return simulated
+
+
+def _write_json(path: Path, content: object) -> None:
+    text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
 
 
 def _cells(parameters: dict[str, Any]) -> list[str]:

@@ -31,16 +31,22 @@ def tally(claims: Iterable[dict[str, Any]]) -> str:
 
 
 class Chapter:
-    """One run of a chapter. With `simulated`, cells are stand-ins and verdicts are withheld."""
+    """One run of a chapter.
 
-    def __init__(self, name: str, simulated: bool = False) -> None:
+    With `simulated`, cells are stand-ins. With `own`, the reader has given a cell in place of the
+    paper's. Either way, verdicts are withheld.
+    """
+
+    def __init__(self, name: str, simulated: bool = False, own: bool = False) -> None:
         self.name = name
         self.simulated = simulated
+        self.own = own
         root = Path(os.environ.get("CELLBOOK_SOURCES", sources.ROOT))
         path = sources.claims_file(root / "notebooks" / f"{name}.py")
         self._claims = read_claims(path) if path.exists() else {}
         self._rows: dict[tuple[str, str, str], dict[str, Any]] = {}
         self._values: dict[str, str] = {}
+        self._files: dict[str, object] = {}
         for key, claim in self._claims.items():
             if claim.kind == "uncheckable":
                 self._record(key, None, None)
@@ -52,6 +58,10 @@ class Chapter:
     def glue(self, name: str, value: object, spec: str = ".4g") -> None:
         """Keep a value for the prose, which calls for it with the role `glue:text`."""
         self._values[name] = markup.number(value, spec)
+
+    def keep(self, name: str, content: object) -> None:
+        """Have the build keep these results as `<name>.json`, beside claims.json."""
+        self._files[name] = content
 
     def figure(self, figure: Figure, caption: str, alt: str) -> None:
         """Show a figure. It must be the only one in its notebook cell."""
@@ -88,6 +98,7 @@ class Chapter:
         self, key: tuple[str, str, str], measured: float | None, spread: list[float] | None
     ) -> None:
         claim = self._claims[key]
+        judged = not (self.simulated or self.own)
         finite = measured is not None and math.isfinite(measured)
         self._rows[key] = {
             "paper": self.name,
@@ -99,7 +110,7 @@ class Chapter:
             "decimals": len(claim.printed.partition(".")[2]),
             "measured": measured if finite else None,
             "range": spread if spread and all(map(math.isfinite, spread)) else None,
-            "verdict": None if self.simulated else verdict(claim.kind, claim.value, measured),
+            "verdict": verdict(claim.kind, claim.value, measured) if judged else None,
             "note": claim.note,
             "see": claim.see,
         }
@@ -119,9 +130,10 @@ class Chapter:
 
     def finish(self) -> None:
         """Check that no claim is left out or left unexplained, and hand the results over."""
-        if missing := [key for key in self._claims if key not in self._rows]:
+        if not self.own and (missing := [key for key in self._claims if key not in self._rows]):
             raise ValueError(f"claims never measured: {missing}")
         failed = (key for key, row in self._rows.items() if row["verdict"] == "not reproduced")
         if unexplained := [key for key in failed if not self._claims[key].see]:
             raise ValueError(f"not reproduced, and no section looks for the cause: {unexplained}")
-        display({RECORD: {"values": self._values, "claims": self.claims()}}, raw=True)
+        record = {"values": self._values, "claims": self.claims(), "files": self._files}
+        display({RECORD: record}, raw=True)

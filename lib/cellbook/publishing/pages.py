@@ -15,14 +15,14 @@ _GLUE = re.compile(r"\{glue:text\}`([^`]+)`")
 
 def page(
     name: str, source: NotebookNode, executed: NotebookNode
-) -> tuple[NotebookNode, list[dict[str, Any]]]:
-    """The source's prose round the executed code, and the claims that the run recorded.
+) -> tuple[NotebookNode, dict[str, Any]]:
+    """The source's prose round the executed code, and what the run recorded.
 
     Glued values are written into the prose, so that the notebook reads well outside the book too.
     """
     notebook = copy.deepcopy(source)
     ran = iter(copy.deepcopy([cell for cell in executed.cells if cell.cell_type == "code"]))
-    record: dict[str, Any] = {"values": {}, "claims": []}
+    record: dict[str, Any] = {"values": {}, "claims": [], "files": {}}
     cells = []
     for cell in notebook.cells:
         cells.append(cell)
@@ -52,7 +52,7 @@ def page(
         if cell.cell_type == "markdown":
             cell.source = _GLUE.sub(value, cell.source)
     notebook.cells = cells
-    return notebook, record["claims"]
+    return notebook, record
 
 
 def _caption(cell: NotebookNode, output: NotebookNode) -> None:

@@ -37,7 +37,7 @@ def check_out(out: Path) -> None:
     """Make the output folder, refusing one where a build would replace somebody's own files."""
     mark = out / ".cellbook"
     if not mark.exists():
-        for name in ("html", "edition", "executed", "claims.json"):
+        for name in ("html", "edition", "executed", "claims.json", "benchmark.json"):
             if (out / name).exists():
                 raise InputError(f"{out / name} was not made by cellbook: choose another --out.")
     try:
@@ -57,7 +57,7 @@ def replace_folder(new: Path, target: Path) -> None:
 
 
 def render(root: Path, edition: Path, out: Path) -> None:
-    """Write `html/` and `claims.json` in `out`. If rendering fails, both stay as they were."""
+    """Write `html/` and the JSON results in `out`. If rendering fails, all stay as they were."""
     results = json.loads((edition / "claims.json").read_text(encoding="utf-8"))
     banner = _SIMULATED if results["data"] == "simulated" else _QUICK if results["quick"] else ""
     with tempfile.TemporaryDirectory(dir=out, prefix=".render-") as scratch:
@@ -73,7 +73,9 @@ def render(root: Path, edition: Path, out: Path) -> None:
         if failure := run(command, os.environ):
             raise BuildError(f"Rendering failed:\n{failure}")
         replace_folder(stage / "_build" / "html", out / "html")
-        Path(shutil.copy(edition / "claims.json", stage)).replace(out / "claims.json")
+        (out / "benchmark.json").unlink(missing_ok=True)
+        for file in edition.glob("*.json"):
+            Path(shutil.copy(file, stage)).replace(out / file.name)
 
 
 def _stage_chapter(script: Path, executed: Path, folder: Path, banner: str) -> None:

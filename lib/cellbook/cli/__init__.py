@@ -1,0 +1,28 @@
+"""The `cellbook` command."""
+
+import sys
+
+import typer
+
+from cellbook.cli import book, cells
+from cellbook.cli.common import console
+from cellbook.errors import BuildError, InputError
+
+app = typer.Typer(
+    help="Battery health papers, reproduced from the raw measurements.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command(cls=book.TakesPairs)(book.build)
+app.command()(book.read)
+app.command()(cells.cycles)
+
+
+def main() -> None:
+    """Run the command line, turning expected errors into a message and an exit status."""
+    try:
+        app()
+    except (InputError, BuildError) as error:
+        console.print(f"cellbook: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
