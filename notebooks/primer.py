@@ -3,7 +3,7 @@
 #
 # This chapter gives you the words that the rest of the book uses: capacity, CC-CV, state of health,
 # regeneration, end of life and remaining life, and the scores that measure an estimate's error.
-# You need no chemistry. Allow 15 minutes to read, and a few seconds to run.
+# You need no chemistry. Allow 20 minutes to read, and a few seconds to run.
 
 # %% tags=["parameters", "hide-cell"]
 quick = False
@@ -67,7 +67,8 @@ chapter.figure(
 # Q_n = \frac{1}{3600} \int_{\text{discharge } n} -I(t)\,\mathrm{d}t \qquad (t \text{ in seconds}).
 # $$ (primer-capacity)
 #
-# We can compute it from the samples, and compare it with the tester's own figure.
+# We can compute it from the samples, and compare it with the tester's own figure. Here `cell` is
+# B0005, as `cellbook.load("B0005")` gives it, and `capacity` holds its $Q_n$ by cycle.
 
 # %%
 discharge = cell.discharge(20)
@@ -93,14 +94,14 @@ print(f"integrated: {delivered:.3f} Ah, recorded: {capacity[20]:.3f} Ah")
 # *charge*, which says how full the cell is now.
 #
 # A cell's **end of life** is a convention: the first cycle whose capacity is below a threshold,
-# commonly 70 or 80% of the rated capacity. Seen from cycle $n_0$, the **remaining useful life** is
+# commonly 70 or 80% of the rated capacity. Seen from a **starting cycle** $n_0$, the **remaining useful life** is
 #
 # $$
 # \mathrm{RUL} = n_\mathrm{EOL} - n_0 .
 # $$ (primer-rul)
 #
 # If a test stops before the threshold is reached, the cell is **censored**: we know only that its
-# life was longer than the test.
+# life was longer than the test. NASA's cells are rated at 2 Ah, and 70% of that is 1.4 Ah.
 
 # %%
 threshold, origin = 1.4, 60
@@ -183,7 +184,9 @@ chapter.figure(
 # %% [markdown]
 # ## Scoring an estimate
 #
-# With errors $e_n = \hat h_n - h_n$ over $N$ cycles, the papers use four scores:
+# Write $\hat h_n$ for an estimate of $h_n$. With errors $e_n = \hat h_n - h_n$ over $N$
+# cycles, the papers use four scores: the mean absolute error, the root mean square error, the mean
+# absolute percentage error and the largest error.
 #
 # $$
 # \begin{aligned}
@@ -199,7 +202,8 @@ chapter.figure(
 # by its error in cycles.
 #
 # A score means little until you know what a trivial method gets. Here are two, on the cycles after
-# the origin. The first forecasts. The second estimates, and needs a full discharge in every cycle.
+# $n_0$. The first forecasts them all at once. The second looks only one cycle ahead, and needs a full
+# discharge in every cycle.
 
 # %%
 past, future = soh.loc[:origin], soh.loc[origin + 1 :]
@@ -221,8 +225,77 @@ chapter.table(
 )
 
 # %% [markdown]
-# Keep the second row in mind as you read the papers.
+# Keep the second row in mind as you read the papers. As for the first, how good a line is depends on
+# the day you draw it. Move the starting cycle, and watch where the line meets the threshold.
+
+
+# %% tags=["hide-input"]
+def draw(start):
+    known = capacity.loc[:start]
+    ahead = np.arange(1, 1000)
+    line = np.polyval(np.polyfit(known.index, known, 1), ahead)
+    below = ahead[(line < threshold) & (ahead > start)]
+    foreseen = below[0] - start if below.size else f"over {ahead[-1] - start}"
+    figure, ax = panels(height=3.3)
+    ax.plot(known, ".", color=BLUE, label="known")
+    ax.plot(capacity.loc[start + 1 :], ".", color=GREY, label="still to come")
+    ax.plot(ahead, line, color=ORANGE, label="line")
+    ax.axhline(threshold, color=RED, linestyle="--", linewidth=1, label="threshold")
+    ax.set(
+        title=f"RUL in cycles: {foreseen} by the line, {end - start} in truth",
+        xlabel="Cycle",
+        ylabel="Capacity (Ah)",
+        xlim=(0, 260),
+        ylim=(1.2, 1.95),
+    )
+    ax.legend(loc="lower left")
+    return figure
+
+
+chapter.slider(
+    draw,
+    range(20, 111, 10),
+    "Starting cycle",
+    "A line through the known cycles of B0005. The early fade is gentle, so an early line promises "
+    "far too long a life.",
+    "A straight line fitted to the first part of a capacity curve, and extended to the threshold.",
+    start=origin,
+)
+
+# %% [markdown] tags=["quiz"]
+# ## Test yourself
 #
+# 1. A cell rated at 2 Ah is discharged at 0.5C. What is the current?
+#    - [ ] 0.5 A
+#    - [x] 1 A
+#    - [ ] 4 A
+#
+#    1C empties the rated capacity in an hour, which takes 2 A. Half that rate takes 1 A.
+#
+# 2. A cell gave 2.0 Ah when new, and now gives 1.6 Ah from full to empty. At this moment it holds
+#    0.8 Ah. What is its SOH?
+#    - [ ] 40%
+#    - [ ] 50%
+#    - [x] 80%
+#
+#    SOH compares capacities: $Q_n / Q_1 = 1.6 / 2.0$. The 50% is its state of charge.
+#
+# 3. A test ends after 150 cycles, with the cell still above the threshold. What is its life?
+#    - [ ] 150 cycles
+#    - [x] More than 150 cycles, and we cannot say how many more
+#    - [ ] We have learned nothing about it
+#
+#    The cell is censored. To count it as 150, or to leave it out, makes cells seem shorter-lived
+#    than they are.
+#
+# 4. A method's RMSE is three times its MAE. What does that tell you?
+#    - [ ] Its estimates are too high on average
+#    - [ ] Its errors are all of about the same size
+#    - [x] A few of its errors are far larger than the rest
+#
+#    Squaring lets the large errors dominate. Neither score sees an error's sign.
+
+# %% [markdown]
 # ## Exercises
 #
 # ```{exercise} Pencil: RMSE and MAE
@@ -248,20 +321,102 @@ assert np.isclose(
 #
 # ```{exercise} Code: how much the threshold matters
 # :label: primer-threshold
-# Find the end of life of B0005 at 80% and 70% of its rated 2 Ah, and of its first capacity.
+# Write `life(capacity, threshold)`, which takes capacities indexed by cycle and gives the end of
+# life, or `None` for a censored cell. Use it on B0005 at 80% and 70% of the rated 2 Ah, and of the
+# first capacity.
 # ```
 #
 # ```{solution-start} primer-threshold
 # :class: dropdown
 # ```
-# Four reasonable definitions give quite different lives.
+# The first crossing counts, even if the cell recovers. Four reasonable definitions give quite
+# different lives.
+
+
+# %% tags=["answer"]
+def life(capacity, threshold):
+    """The first cycle whose capacity is below the threshold, or None."""
+    below = capacity.index[capacity < threshold]
+    return below[0] if len(below) else None
+
+
+# %% tags=["check"]
+made_up = pd.Series([2.0, 1.5, 1.3, 1.6, 1.2], index=[1, 2, 3, 4, 5])
+assert life(made_up, 1.4) == 3, "Give the first crossing, counting from cycle 1."
+assert life(made_up, 1.5) == 3, "At the threshold is not below it."
+assert life(made_up, 1.0) is None, "This cell is censored."
 
 # %%
 for basis, full in (("rated", 2.0), ("first", capacity[1])):
     for share in (0.8, 0.7):
-        print(
-            f"{share:.0%} of {basis} capacity: {cell.end_of_life(share * full) or 'censored'}"
-        )
+        found = life(capacity, share * full) or "censored"
+        print(f"{share:.0%} of {basis} capacity: {found}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Code: energy fades too
+# :label: primer-energy
+# A car's range depends on energy, the integral of $-V I$ over time. Write `energy_wh(discharge)` for
+# a table of samples such as `cell.discharge(20)`. By the end of life, has B0005 lost a larger share
+# of its energy or of its capacity?
+# ```
+#
+# ```{solution-start} primer-energy
+# :class: dropdown
+# ```
+# Of its energy. Resistance has grown, so the charge that is left comes out at a lower voltage.
+
+
+# %% tags=["answer"]
+def energy_wh(discharge):
+    """The energy that a discharge delivers, in watt-hours."""
+    power = -discharge["voltage_volt"] * discharge["current_ampere"]
+    return np.trapezoid(power, discharge["step_time_second"]) / 3600
+
+
+# %% tags=["check"]
+made_up = pd.DataFrame(
+    {
+        "step_time_second": [0, 900, 3600],
+        "voltage_volt": [4.0, 3.75, 3.0],
+        "current_ampere": -2.0,
+    }
+)
+assert np.isclose(energy_wh(made_up), 7), "2 A for an hour at a mean 3.5 V is 7 Wh."
+
+# %%
+energy_left = energy_wh(cell.discharge(end)) / energy_wh(cell.discharge(1))
+print(f"lost: {1 - energy_left:.1%} of energy, {1 - soh[end]:.1%} of capacity")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Open: a line with a short memory
+# :label: primer-memory
+# Fit the line to the latest cycles only. How many should it remember? Decide how you would choose
+# that number for a cell whose future you have not seen.
+# ```
+#
+# ```{solution-start} primer-memory
+# :class: dropdown
+# ```
+# A short memory follows a change of slope, but mistakes a regeneration for a trend. The table scores
+# the capacity forecast 20 cycles ahead, from every start between 40 and 140. To pick its best row and
+# report that error would be hindsight: choose on other cells, and then test on this one.
+
+# %%
+starts, errors = np.arange(40, 141), {}
+for memory in (5, 10, 20, 40):
+    recent = (capacity.loc[:start].tail(memory) for start in starts)
+    ahead = [
+        np.polyval(np.polyfit(r.index, r, 1), r.index[-1] + 20) for r in recent
+    ]
+    errors[memory] = 1000 * rmse(capacity[starts + 20], ahead)
+table = pd.Series(errors, name="RMSE (mAh)").rename_axis("Cycles remembered")
+chapter.table(table.to_frame(), "A line's error 20 cycles ahead, on B0005", ".0f")
 
 # %% [markdown]
 # ```{solution-end}

@@ -4,7 +4,7 @@ import base64
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from cellbook.data.loading import load
 from cellbook.data.simulate import simulated_twin
 from cellbook.evaluation.claims import VERDICTS, read_claims, verdict
 from cellbook.plots.style import png
-from cellbook.publishing import markup, sources
+from cellbook.publishing import markup, slider, sources
 
 RECORD = "application/vnd.cellbook+json"  # an output that the build reads and no page shows
 
@@ -65,10 +65,40 @@ class Chapter:
 
     def figure(self, figure: Figure, caption: str, alt: str) -> None:
         """Show a figure. It must be the only one in its notebook cell."""
+        self._picture(figure, caption, {"alt": alt})
+
+    def slider(
+        self,
+        draw: Callable[[Any], Figure],
+        values: Iterable[Any],
+        label: str,
+        caption: str,
+        alt: str,
+        start: Any = None,
+    ) -> None:
+        """Show `draw(value)` with a slider over the values.
+
+        Where no slider can work, as on paper, the reader sees the frame for `start`, which is the
+        middle value unless given.
+        """
+        values = list(values)
+        if not 2 <= len(values) <= slider.MOST_FRAMES:
+            raise ValueError(f"a slider takes 2 to {slider.MOST_FRAMES} values, not {len(values)}")
+        first = len(values) // 2 if start is None else values.index(start)
+        figures = [draw(value) for value in values]
+        slider.hold_axes(figures)
+        shown = [markup.number(value) for value in values]
+        for figure, value in zip(figures, shown, strict=True):
+            figure.suptitle(f"{label}: {value}", x=0.99, ha="right", fontsize="medium")
+        frames = [slider.frame(figure) for figure in figures]
+        play = {"label": label, "values": shown, "start": first, "frames": frames}
+        self._picture(figures[first], caption, {"alt": alt, "play": play})
+
+    def _picture(self, figure: Figure, caption: str, about: dict[str, Any]) -> None:
         if self.simulated:
             caption = f"Simulated cells. {caption}"
         image = base64.b64encode(png(figure)).decode()
-        about = {"caption": caption, "alt": alt}
+        about = {"caption": caption} | about
         display({"image/png": image, "text/plain": caption}, metadata={"cellbook": about}, raw=True)
 
     def table(self, frame: pd.DataFrame, caption: str, spec: str = ".4g") -> None:

@@ -5,12 +5,15 @@ import re
 from typing import Any
 
 from nbformat import NotebookNode, from_dict
+from nbformat.v4 import new_markdown_cell
 
 from cellbook.errors import BuildError
-from cellbook.publishing import markup
+from cellbook.publishing import markup, slider
 from cellbook.publishing.chapter import RECORD
+from cellbook.publishing.exercises import tagged
+from cellbook.publishing.quiz import quiz
 
-_GLUE = re.compile(r"\{glue:text\}`([^`]+)`")
+GLUE = re.compile(r"\{glue:text\}`([^`]+)`")
 
 
 def page(
@@ -21,11 +24,14 @@ def page(
     Glued values are written into the prose, so that the notebook reads well outside the book too.
     """
     notebook = copy.deepcopy(source)
-    ran = iter(copy.deepcopy([cell for cell in executed.cells if cell.cell_type == "code"]))
+    code = (cell for cell in executed.cells if cell.cell_type == "code")
+    ran = iter(copy.deepcopy([cell for cell in code if not tagged(cell, "trial")]))
     record: dict[str, Any] = {"values": {}, "claims": [], "files": {}}
     cells = []
     for cell in notebook.cells:
         cells.append(cell)
+        if tagged(cell, "quiz"):
+            cell.source = quiz(cell.source)
         if cell.cell_type != "code":
             continue
         result = next(ran)
@@ -37,8 +43,10 @@ def page(
             else:
                 cell.outputs.append(output)
                 _caption(cell, output)
+                if play := output.get("metadata", {}).get("cellbook", {}).pop("play", None):
+                    cells.append(new_markdown_cell(slider.holder(play), id=f"{cell.id}-play"))
         cell.execution_count = result.execution_count
-        if "parameters" in cell.metadata.get("tags", []):
+        if tagged(cell, "parameters"):
             _, _, injected = next(ran).source.strip().partition("\n")
             cell.source += f"\n\n# As set for this run\n{injected}"
             cell.metadata["mystnb"] = from_dict({"code_prompt_show": "Show the parameters"})
@@ -50,8 +58,9 @@ def page(
 
     for cell in cells:
         if cell.cell_type == "markdown":
-            cell.source = _GLUE.sub(value, cell.source)
+            cell.source = GLUE.sub(value, cell.source)
     notebook.cells = cells
+    notebook.metadata["cellbook_values"] = record["values"]
     return notebook, record
 
 
