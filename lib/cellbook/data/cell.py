@@ -1,6 +1,6 @@
 """One cell's life: its samples, its charges and discharges, and one row per cycle."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -14,6 +14,7 @@ from cellbook.errors import InputError, NotApplicable
 Pairing = Literal["preceding", "following"]
 
 SAMPLE_COLUMNS = ["test_time_second", "voltage_volt", "current_ampere", "temperature_celsius"]
+_NO_SAMPLES = pd.DataFrame(columns=["operation", *SAMPLE_COLUMNS], dtype=float)
 
 
 class Cell:
@@ -34,17 +35,22 @@ class Cell:
         self,
         name: str,
         samples: pd.DataFrame,
-        records: pd.DataFrame,
+        records: pd.DataFrame | Mapping[str, ArrayLike],
         notes: Sequence[str] = (),
         simulated: bool = False,
     ) -> None:
-        # `records` has a row per operation, in time order: `kind`, and the tester's own
-        # `capacity_ah` for discharges. Operation 1 is its first row.
+        # `records` has a row per operation, in time order: `kind`, the tester's own `capacity_ah`
+        # for discharges, and perhaps a `reader_flag`. Operation 1 is its first row.
         self.name = name
         self.samples = samples
         self.notes = tuple(notes)
         self.simulated = simulated
-        self._records = records[["kind", "capacity_ah"]].reset_index(drop=True)
+        kind = np.asarray(records["kind"], dtype=object)
+        self._records = {
+            "kind": kind,
+            "capacity_ah": np.asarray(records["capacity_ah"], dtype=float),
+            "reader_flag": np.asarray(records.get("reader_flag", [""] * len(kind)), dtype=object),
+        }
 
     def __repr__(self) -> str:
         label = "simulated " if self.simulated else ""
@@ -59,8 +65,12 @@ class Cell:
             raise InputError(f"{name}: capacities must be numbers ({error}).") from error
         if capacity.ndim != 1 or not capacity.size:
             raise InputError(f"{name}: give one capacity for each cycle, as a flat list.")
-        samples = pd.DataFrame(columns=["operation", *SAMPLE_COLUMNS], dtype=float)
-        return cls(name, samples, pd.DataFrame({"kind": "discharge", "capacity_ah": capacity}))
+        records = {"kind": ["discharge"] * len(capacity), "capacity_ah": capacity}
+        return cls(name, _NO_SAMPLES.copy(deep=False), records)
+
+    @cached_property
+    def _summaries(self) -> pd.DataFrame:
+        return _summarise(self.samples)
 
     @cached_property
     def operations(self) -> pd.DataFrame:
@@ -69,16 +79,16 @@ class Cell:
         Columns: `operation`, `kind`, `number` (counted from 1 within its kind), `start_second`,
         `end_second`, `rest_before_second` (since current last flowed), `capacity_ah` and `flag`.
         """
-        table = self._records.copy()
+        table = pd.DataFrame(self._records)
         table.index = table.index + 1
         table["number"] = table.groupby("kind").cumcount() + 1
-        table = table.join(_summaries(self.samples))
+        table = table.join(self._summaries)
         charge = table["kind"] == "charge"
         table["capacity_ah"] = table["capacity_ah"].mask(charge, table["charged_ah"])
         table["rest_before_second"] = (
             table["load_start_second"] - table["load_end_second"].ffill().shift()
         )
-        table["flag"] = flags.operation_flags(table)
+        table["flag"] = flags.joined(self._records["reader_flag"], flags.operation_flags(table))
         columns = ["kind", "number", "start_second", "end_second", "rest_before_second"]
         return table[[*columns, "capacity_ah", "flag"]].rename_axis("operation").reset_index()
 
@@ -90,23 +100,33 @@ class Cell:
         unflagged capacity), `start_second`, `rest_before_charge_second`,
         `rest_before_discharge_second` and `flag` (empty, or why the cycle is unusual).
         """
-        table = self.operations
-        is_discharge = table["kind"] == "discharge"
-        first_charge = ~is_discharge & is_discharge.shift(fill_value=True)
-        cycle = is_discharge.cumsum() + 1
-        rest = table.loc[first_charge, "rest_before_second"].set_axis(cycle[first_charge])
-        rows = table[is_discharge].reset_index(drop=True)
-        sound = rows.loc[rows["flag"] == "", "capacity_ah"]
+        is_discharge = self._records["kind"] == "discharge"
+        capacity = self._records["capacity_ah"][is_discharge]
+        start, rest_before_charge, rest = np.full((3, len(capacity)), np.nan)
+        if self.samples.empty:  # a forecast reads a whole fleet of these, so skip `operations`
+            given = self._records["reader_flag"][is_discharge]
+            flag = flags.joined(given, flags.capacity_flags(capacity))
+        else:
+            table = self.operations
+            flag, start, rest = (
+                table[column].to_numpy()[is_discharge]
+                for column in ("flag", "start_second", "rest_before_second")
+            )
+            done = np.cumsum(is_discharge)
+            first_charge = ~is_discharge & np.r_[True, is_discharge[:-1]] & (done < len(capacity))
+            rest_before_charge[done[first_charge]] = table["rest_before_second"][first_charge]
+        sound = capacity[flag == ""]
         return pd.DataFrame(
             {
-                "cycle": rows["number"],
-                "discharge_capacity_ah": rows["capacity_ah"],
-                "soh": rows["capacity_ah"] / (sound.iloc[0] if len(sound) else np.nan),
-                "start_second": rows["start_second"],
-                "rest_before_charge_second": rows["number"].map(rest).astype(float),
-                "rest_before_discharge_second": rows["rest_before_second"],
-                "flag": rows["flag"],
-            }
+                "cycle": np.arange(1, len(capacity) + 1),
+                "discharge_capacity_ah": capacity,
+                "soh": capacity / (sound[0] if len(sound) else np.nan),
+                "start_second": start,
+                "rest_before_charge_second": rest_before_charge,
+                "rest_before_discharge_second": rest,
+                "flag": pd.array(flag, dtype="str"),
+            },
+            copy=False,
         )
 
     def charge(self, number: int) -> pd.DataFrame:
@@ -154,7 +174,11 @@ class Cell:
             raise InputError(f"{self.name} has cycles 1 to {len(ends)}, and no cycle {cycle}.")
         last = ends[cycle - 1]
         samples = self.samples.iloc[: self.samples["operation"].searchsorted(last + 1)]
-        return Cell(self.name, samples, self._records.iloc[:last], self.notes, self.simulated)
+        records = {column: values[:last] for column, values in self._records.items()}
+        past = Cell(self.name, samples, records, self.notes, self.simulated)
+        if not samples.empty:
+            past._summaries = self._summaries.loc[:last]
+        return past
 
     def end_of_life(self, eol_ah: float) -> int | None:
         """The first unflagged cycle below the threshold, or None if the cell is censored."""
@@ -163,8 +187,11 @@ class Cell:
         return int(below["cycle"].iloc[0]) if len(below) else None
 
 
-def _summaries(samples: pd.DataFrame) -> pd.DataFrame:
-    """What the flags and rest times need to know about each operation's samples."""
+def _summarise(samples: pd.DataFrame) -> pd.DataFrame:
+    """What the flags and rest times need to know about each operation's samples.
+
+    A row depends on no later operation, so that `Cell.until` can reuse it.
+    """
     operation = samples["operation"].astype(int)
     time, current = samples["test_time_second"], samples["current_ampere"]
     size = current.abs()

@@ -1,10 +1,11 @@
 """General rules that say why a charge or a discharge is unusual. Nothing is dropped or repaired."""
 
-from typing import cast
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+Values = NDArray[np.float64]
+Rules = dict[str, NDArray[np.bool_]]
 
 MAX_VOLT = 5.0  # no single lithium-ion cell reaches this
 MIN_SAMPLES = 10
@@ -14,56 +15,62 @@ SPIKE = 0.1  # ... or rise above both; regeneration stays well below this
 PARTIAL = 0.75  # a charge is partial below this share of the discharges around it
 
 
-def joined(index: pd.Index, rules: dict[str, pd.Series]) -> pd.Series:
-    """For each row, the names of the rules that it meets, separated by semicolons."""
-    flag = pd.Series("", index=index, dtype=object)
+def joined(given: NDArray[np.object_], rules: Rules) -> NDArray[np.object_]:
+    """The given flags and the names of the rules that each row meets, separated by semicolons."""
+    flag = given.copy()
     for reason, met in rules.items():
-        flag[met.to_numpy(dtype=bool)] += reason + "; "
-    return flag.str.removesuffix("; ").astype(str)
+        for row in np.flatnonzero(met):
+            flag[row] = f"{flag[row]}; {reason}" if flag[row] else reason
+    return flag
 
 
-def _sides(capacity: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Median capacity of the cycles before, and of those after. NaN where there are none."""
+def _running_median(values: Values, window: int) -> Values:
+    """The median of each value and those before it, `window` in all where there are so many."""
+    padded = np.concatenate([np.full(window - 1, np.inf), values])
+    ranked = np.sort(np.lib.stride_tricks.sliding_window_view(padded, window))
+    row = np.arange(len(values))
+    count = np.minimum(row + 1, window)
+    return (ranked[row, (count - 1) // 2] + ranked[row, count // 2]) / 2
 
-    def before(series: pd.Series) -> pd.Series:
-        return series.rolling(NEIGHBOURS, min_periods=1).median().shift()
 
-    return before(capacity), before(capacity[::-1])[::-1]
+def _previous(values: Values) -> Values:
+    return np.concatenate([[np.nan], values[:-1]])
 
 
-def capacity_flags(capacity_ah: NDArray[np.float64]) -> dict[str, pd.Series]:
+def capacity_flags(capacity_ah: Values) -> Rules:
     """Rules on the capacities alone.
 
     A dip lies below the cycles on both sides of it, so that a lasting drop or a knee is not one.
     The last cycle has no later side: it is a dip if it also lies well below the line that the
     cycles before it follow, and may lose that flag when more cycles are known.
     """
-    capacity = pd.Series(capacity_ah)
-    valid = capacity[np.isfinite(capacity) & (capacity > 0)]
-    before, after = _sides(valid)
-    if len(valid) > 2:
-        step = min(0.0, float(valid.iloc[-NEIGHBOURS - 2 : -1].diff().median()))
-        after.iloc[-1] = before.iloc[-1] + step * (NEIGHBOURS + 1) / 2
-    else:
-        after.iloc[-1:] = -np.inf  # too few cycles to tell a dip from fade
-    usual = valid.rolling(10 * NEIGHBOURS, min_periods=1).median().cummax()
-    low = cast(pd.Series, np.fmin(before, after)) - valid > DIP * usual
-    low |= np.minimum(valid.shift(), valid.shift(-1)) - valid > SPIKE * usual
-    high = valid - cast(pd.Series, np.fmax(before, after)) > SPIKE * usual
-    high &= (valid > valid.shift()) & ~(valid < valid.shift(-1))  # a peak, so never the first
-    return {
-        "no capacity": ~np.isfinite(capacity),
-        "zero capacity": capacity <= 0,
-        "dip": low.reindex(capacity.index, fill_value=False),
-        "spike": high.reindex(capacity.index, fill_value=False),
-    }
+    known = np.isfinite(capacity_ah)
+    usable = known & (capacity_ah > 0)
+    dip, spike = np.zeros_like(known), np.zeros_like(known)
+    if len(valid := capacity_ah[usable]):
+        before = _previous(_running_median(valid, NEIGHBOURS))
+        after = _previous(_running_median(valid[::-1], NEIGHBOURS))[::-1]
+        if len(valid) > 2:
+            step = min(0.0, float(np.median(np.diff(valid[-NEIGHBOURS - 2 : -1]))))
+            after[-1] = before[-1] + step * (NEIGHBOURS + 1) / 2
+        else:
+            after[-1] = -np.inf  # too few cycles to tell a dip from fade
+        usual = np.maximum.accumulate(_running_median(valid, 10 * NEIGHBOURS))
+        left, right = _previous(valid), _previous(valid[::-1])[::-1]
+        low = np.fmin(before, after) - valid > DIP * usual
+        dip[usable] = low | (np.minimum(left, right) - valid > SPIKE * usual)
+        high = valid - np.fmax(before, after) > SPIKE * usual
+        spike[usable] = high & (valid > left) & ~(valid < right)  # a peak, so never the first
+    return {"no capacity": ~known, "zero capacity": capacity_ah <= 0, "dip": dip, "spike": spike}
 
 
-def operation_flags(table: pd.DataFrame) -> pd.Series:
-    """Flag each row of a table of operations that has the summaries made by `Cell`."""
+def operation_flags(table: pd.DataFrame) -> Rules:
+    """The rules that each row meets in a table of operations with the summaries made by `Cell`."""
     charge = table["kind"] == "charge"
-    stub = table["sample_count"] < MIN_SAMPLES
-    impossible = table["max_volt"] > MAX_VOLT
+    # Both limits give way where they are the rule: in a sparse log, and in a pack of cells.
+    count, volt = table["sample_count"], table["max_volt"]
+    stub = (count < MIN_SAMPLES) & (count < 0.5 * count.groupby(charge).transform("median"))
+    impossible = (volt > MAX_VOLT) & (volt > 1.15 * volt.groupby(charge).transform("median"))
     real_charge = charge & ~stub & ~impossible
 
     delivered = table["capacity_ah"].where(~charge & (table["capacity_ah"] > 0))
@@ -75,23 +82,19 @@ def operation_flags(table: pd.DataFrame) -> pd.Series:
     charges_so_far = real_charge.groupby(cycle).cumsum()
     top_up = partial & (charges_so_far > 1)
 
-    by_capacity = capacity_flags(table.loc[~charge, "capacity_ah"].to_numpy(dtype=float))
-    rules = {
-        reason: met.set_axis(table.index[~charge]).reindex(table.index, fill_value=False)
-        for reason, met in by_capacity.items()
-    }
-    rules |= {
+    load = table["load_ampere"].where(~charge)
+    by_samples = {
         "too few samples": stub,
         "impossible voltage": impossible,
         "missing samples": table["missing_count"] > 0,
         "partial charge": partial & ~top_up,
         "top-up": top_up,
         "no charge before it": ~charge & (charges_so_far == 0) & charge.any(),
-        "unusual current": ~charge & _unusual_current(table.loc[~charge, "load_ampere"], table),
+        "unusual current": (load / load.median() - 1).abs() > 0.25,  # as in a rate test
     }
-    return joined(table.index, rules)
-
-
-def _unusual_current(load: pd.Series, table: pd.DataFrame) -> pd.Series:
-    """Discharges at a quarter more or less current than is usual, as in a rate test."""
-    return ((load / load.median() - 1).abs() > 0.25).reindex(table.index, fill_value=False)
+    discharge = ~charge.to_numpy()
+    rules = {}
+    for reason, met in capacity_flags(table["capacity_ah"].to_numpy(float)[discharge]).items():
+        rules[reason] = np.zeros_like(discharge)
+        rules[reason][discharge] = met
+    return rules | {reason: met.to_numpy(bool) for reason, met in by_samples.items()}

@@ -8,11 +8,12 @@ from cellbook.data import cache, calce, nasa
 from cellbook.data.cell import Cell
 from cellbook.data.download import KNOWN_CELLS, fetch
 from cellbook.data.files import File, open_files, walk
+from cellbook.data.layout import Layout
 from cellbook.data.random_walk import is_random_walk, read_random_walk
 from cellbook.errors import InputError
 
 
-def load(cell: str | os.PathLike[str]) -> Cell:
+def load(cell: str | os.PathLike[str], layout: Layout | None = None) -> Cell:
     """Load a cell by its known name, such as `"B0005"`, or from a file, folder or zip.
 
     A name is looked for in the folder `CELLBOOK_DATA`, then in the cache, and is then downloaded.
@@ -29,6 +30,11 @@ def load(cell: str | os.PathLike[str]) -> Cell:
             loaded = _parse(files, path, name)
         cache.write(key, loaded)
     return loaded
+
+
+def load_fleet(cell: str | os.PathLike[str], layout: Layout | None = None) -> list[Cell]:
+    """Load every cell at a known name or a path."""
+    return [load(cell, layout)]
 
 
 def fingerprint(cell: str) -> str:

@@ -1,0 +1,56 @@
+"""What a user can say about a file that does not say it itself."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from cellbook.errors import InputError
+
+# For each quantity, its units and their size in seconds, volts, amperes and ampere-hours.
+UNITS = {
+    "time": {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0},
+    "voltage": {"V": 1.0, "mV": 1e-3},
+    "current": {"A": 1.0, "mA": 1e-3, "uA": 1e-6},
+    "capacity": {"Ah": 1.0, "mAh": 1e-3, "uAh": 1e-6, "As": 1 / 3600},
+}
+
+
+def _option(text: str, *choices: str, default: bool | None = None) -> Any:
+    return field(default=default, metadata={"help": text, "choices": choices})
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns, units and sign, for a file that leaves them open. What is `None` is detected.
+
+    Each field is also an option of the command line: `time_unit="ms"` is `--time-unit ms`.
+    Columns are named by their headers, in any letter case. A column named `"none"` is not read.
+    """
+
+    time_column: str | None = _option("Header of the test time, or of the time stamps.")
+    voltage_column: str | None = _option("Header of the voltage.")
+    current_column: str | None = _option("Header of the current.")
+    temperature_column: str | None = _option("Header of the temperature.")
+    capacity_column: str | None = _option("Header of the discharge capacity; none to integrate.")
+    cycle_column: str | None = _option("Header of the cycle number; none to ignore it.")
+    state_column: str | None = _option("Header of the column that says charge or discharge.")
+    cell_column: str | None = _option("Header of the cells' names in a table of several.")
+    time_unit: str | None = _option("Unit of the time.", *UNITS["time"])
+    voltage_unit: str | None = _option("Unit of the voltage.", *UNITS["voltage"])
+    current_unit: str | None = _option("Unit of the current.", *UNITS["current"])
+    capacity_unit: str | None = _option("Unit of the capacity.", *UNITS["capacity"])
+    positive: str | None = _option("What a positive current does.", "charge", "discharge")
+    decimal: str | None = _option("The decimal mark.", "point", "comma")
+    dates: str | None = _option("How to read 01/02/2024.", "day-first", "month-first")
+    cell: str | None = _option("The cell to take from a source that holds several.")
+    join: bool = _option("Read all the files as one cell, whatever their names.", default=False)
+
+    def __post_init__(self) -> None:
+        for about in fields(self):
+            value, choices = getattr(self, about.name), about.metadata["choices"]
+            if value is None or not choices:
+                continue
+            spelt = {choice.lower(): choice for choice in choices}.get(str(value).lower())
+            if spelt is None:
+                option = about.name.replace("_", "-")
+                raise InputError(f"--{option} is one of {', '.join(choices)}, not {value!r}.")
+            object.__setattr__(self, about.name, spelt)
