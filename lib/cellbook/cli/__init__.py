@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from cellbook.cli import book, cells
+from cellbook.cli import book, cells, course
 from cellbook.cli.common import console
 from cellbook.errors import BuildError, InputError
 
@@ -17,6 +17,7 @@ app = typer.Typer(
 app.command(cls=book.TakesPairs)(book.build)
 app.command()(book.read)
 app.command()(cells.cycles)
+app.command()(course.init)
 
 
 def main() -> None:

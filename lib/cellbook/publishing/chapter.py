@@ -1,6 +1,7 @@
 """What a chapter uses to load its cells, show its results and record its claims."""
 
 import base64
+import html
 import math
 import os
 from collections import Counter
@@ -15,8 +16,9 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from cellbook.data.cell import Cell
-from cellbook.data.loading import load
+from cellbook.data.loading import fingerprint, load
 from cellbook.data.simulate import simulated_twin
+from cellbook.errors import DataUnavailable
 from cellbook.evaluation.claims import VERDICTS, read_claims, verdict
 from cellbook.plots.style import png
 from cellbook.publishing import markup, slider, sources
@@ -28,6 +30,24 @@ def tally(claims: Iterable[dict[str, Any]]) -> str:
     """Verdicts counted, such as "12 reproduced, 1 close"."""
     counts = Counter(claim["verdict"] for claim in claims)
     return ", ".join(f"{counts[v]} {v}" for v in VERDICTS if counts[v]) or "verdicts withheld"
+
+
+def lacks_data(names: Iterable[str], folder: str = "") -> bool:
+    """For a notebook run by hand: whether any of these cells cannot be had. If so, it says so."""
+    if folder:
+        os.environ["CELLBOOK_DATA"] = str(Path(folder).expanduser())
+    try:
+        for name in names:
+            fingerprint(name)
+    except DataUnavailable as error:
+        notice = (
+            f"**Simulated cells, not measurements.** {markup.text(error)} This run uses stand-ins "
+            "and quick settings, gives no verdicts, and may not match the text. For real results, "
+            "set `data_folder` above, restart the kernel and run again."
+        )
+        display({"text/markdown": notice, "text/plain": notice}, raw=True)
+        return True
+    return False
 
 
 class Chapter:
@@ -99,7 +119,14 @@ class Chapter:
             caption = f"Simulated cells. {caption}"
         image = base64.b64encode(png(figure)).decode()
         about = {"caption": caption} | about
-        display({"image/png": image, "text/plain": caption}, metadata={"cellbook": about}, raw=True)
+        # A running notebook shows the HTML. The book drops it, and makes its own figure.
+        live = (
+            f'<figure><img src="data:image/png;base64,{image}" alt="{html.escape(about["alt"])}" '
+            f'width="760">{slider.control(about["play"]) if "play" in about else ""}'
+            f"<figcaption>{html.escape(caption)}</figcaption></figure>"
+        )
+        forms = {"image/png": image, "text/html": live, "text/plain": caption}
+        display(forms, metadata={"cellbook": about}, raw=True)
 
     def table(self, frame: pd.DataFrame, caption: str, spec: str = ".4g") -> None:
         """Show a table, with its index as the first column."""

@@ -66,5 +66,6 @@ def page(
 
 def _caption(cell: NotebookNode, output: NotebookNode) -> None:
     if about := output.get("metadata", {}).get("cellbook"):
+        output.data.pop("text/html", None)
         figure = {"caption": markup.text(about["caption"])}
         cell.metadata["mystnb"] = from_dict({"image": {"alt": about["alt"]}, "figure": figure})

@@ -35,3 +35,13 @@ def frame(figure: Figure) -> str:
 def holder(play: dict[str, Any]) -> str:
     """An empty element that carries the frames. Without play.js, it shows nothing."""
     return f'<div class="play" data-play="{html.escape(json.dumps(play))}"></div>'
+
+
+def control(play: dict[str, Any]) -> str:
+    """A slider for the image before it, in a running notebook, where play.js is not loaded."""
+    swap = "this.closest('figure').firstChild.src = JSON.parse(this.dataset.frames)[this.value]"
+    return (
+        f'<label style="display: block">{html.escape(play["label"])} <input type="range" '
+        f'max="{len(play["frames"]) - 1}" value="{play["start"]}" oninput="{swap}" '
+        f'data-frames="{html.escape(json.dumps(play["frames"]))}"></label>'
+    )

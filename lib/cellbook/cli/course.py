@@ -1,0 +1,29 @@
+"""The command that hands out the chapters: `init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellbook.cli.common import console
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
+    student: Annotated[
+        bool, typer.Option("--student", help="Blanks and self-checks in place of solutions.")
+    ] = False,
+) -> None:
+    """Copy the chapters as notebooks for JupyterLab. No file is ever overwritten."""
+    from cellbook.publishing.course import write_course
+    from cellbook.publishing.sources import ROOT
+
+    written, kept = write_course(ROOT, folder, student)
+    if written:
+        console.print(f"Wrote in {folder}, in reading order: {', '.join(p.name for p in written)}.")
+    if kept:
+        console.print(
+            f"Already there, and left as they are: {', '.join(p.name for p in kept)}. "
+            "For a fresh copy, rename yours and run this again."
+        )
+    console.print("To open them, run `jupyter lab` there. It comes with cellbook's `lab` extra.")

@@ -1,0 +1,70 @@
+"""A chapter's prose outside the book: what only Sphinx resolves is written out as Markdown."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import count
+from pathlib import Path
+
+from pybtex.database import parse_file
+
+from cellbook.publishing import sources
+
+_EQUATION = re.compile(r"\s*\$\$ \(([\w-]+)\)")
+_SECTION = re.compile(r"^# \(([\w-]+)\)=\n# #+ (.*)", re.MULTILINE)
+_ROLE = re.compile(r"\{(eq|ref|doc|term|cite(?::[pt])?)\}`([^`]+)`")
+_GATED = re.compile(
+    r"^```\{(exercise|solution-start|solution-end)\} ?([^\n]*)\n(?::[^\n]*\n)*(.*?)^```$",
+    re.DOTALL | re.MULTILINE,
+)
+
+
+def portable(texts: Sequence[str], root: Path) -> list[str]:
+    """One chapter's Markdown cells, with equations numbered and references put in words."""
+    whole = "\n".join(texts)
+    equations = {label: n for n, label in enumerate(_EQUATION.findall(whole), start=1)}
+    chapters = sources.chapters(root)
+    scripts = "\n".join(script.read_text(encoding="utf-8") for script in chapters.values())
+    sections = dict(_SECTION.findall(scripts))
+    authors = _authors(root / "book" / "references.bib")
+    exercises = count(1)
+
+    def role(match: re.Match[str]) -> str:
+        kind, (words, _, target) = match[1], match[2].removesuffix(">").rpartition("<")
+        words = words.strip()
+        if kind == "eq":
+            return f"({equations[target]})" if target in equations else "(see the book)"
+        if kind == "ref":
+            return words or f"“{sections.get(target, target)}”"
+        if kind == "term":
+            return words or target
+        if kind == "doc":
+            name = target.rpartition("/")[2]
+            return f"[{words or name}]({name}.ipynb)" if name in chapters else words or name
+        cited = [authors[key.strip()] for key in target.split(",")]
+        if kind == "cite:t":
+            return ", ".join(f"{who} ({year})" for who, year in cited)
+        return "(" + "; ".join(f"{who}, {year}" for who, year in cited) + ")"
+
+    def gated(match: re.Match[str]) -> str:
+        if match[1] == "exercise":
+            return f"### Exercise {next(exercises)}. {match[2]}\n\n{match[3]}"
+        return "**Solution.**\n" if match[1] == "solution-start" else ""
+
+    def rewrite(text: str) -> str:
+        text = _EQUATION.sub(lambda match: f" \\tag{{{equations[match[1]]}}}\n$$", text)
+        text = re.sub(r"^\([\w-]+\)=\n", "", text, flags=re.MULTILINE)
+        text = re.sub(r"\[([^\]]+)\]\(#[\w-]+\)", r"\1", text)
+        return _GATED.sub(gated, _ROLE.sub(role, text)).strip()
+
+    return [rewrite(text) for text in texts]
+
+
+def _authors(bibliography: Path) -> Mapping[str, tuple[str, str]]:
+    """For each key, whom to cite and the year."""
+    found = {}
+    for key, entry in parse_file(bibliography).entries.items():
+        people = entry.persons.get("author", [])
+        names = [" ".join(str(part) for part in person.rich_last_names) for person in people]
+        who = f"{names[0]} et al." if len(names) > 2 else " and ".join(names)
+        found[key] = (who or key, entry.fields.get("year", "n.d."))
+    return found

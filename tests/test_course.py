@@ -1,0 +1,136 @@
+"""`cellbook init`, and what every chapter owes to the course.
+
+That each check passes on its answer and fails on its blank is tried by every build.
+"""
+
+import ast
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from cellbook import cli
+from cellbook.publishing import sources
+from cellbook.publishing.course import runnable, write_course
+from cellbook.publishing.exercises import pairs, tagged
+from cellbook.publishing.portable import portable
+
+CHAPTERS = sources.chapters(sources.ROOT)
+SOLUTION = re.compile(r"```\{solution-start\}.*?```(.*?)```\{solution-end\}", re.DOTALL)
+
+
+@pytest.fixture
+def init(monkeypatch, capsys):
+    def init(*arguments):
+        monkeypatch.setattr(sys, "argv", ["cellbook", "init", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, capsys.readouterr().err
+
+    return init
+
+
+@pytest.fixture(scope="module")
+def handed_out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("course") / "mes cahiers é"
+    write_course(sources.ROOT, folder / "teacher", student=False)
+    write_course(sources.ROOT, folder / "student", student=True)
+    return folder
+
+
+def text_of(notebook):
+    return "\n".join(cell.source for cell in notebook.cells)
+
+
+def test_init_never_overwrites(init, tmp_path):
+    (tmp_path / "primer.ipynb").write_text("my work")
+    status, message = init(tmp_path, "--student")
+    assert status == 0 and "left as they are: primer.ipynb." in message
+    assert {path.stem for path in tmp_path.iterdir()} == set(CHAPTERS)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert "Wrote" not in init(tmp_path)[1]
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert (tmp_path / "primer.ipynb").read_text() == "my work"
+
+
+def test_init_refuses_a_file_for_a_folder(init, tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    status, message = init(tmp_path / "notes")
+    assert status == 2 and "notes cannot hold the notebooks" in message
+    assert (tmp_path / "notes").read_text() == "mine"
+
+
+@pytest.mark.parametrize("who", ["teacher", "student"])
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_nothing_is_left_that_only_the_book_could_resolve(handed_out, who, name):
+    notebook = nbformat.read(handed_out / who / f"{name}.ipynb", as_version=4)
+    nbformat.validate(notebook)
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    assert not re.findall(r"\{[a-z:]+\}`|\{(?:solution|exercise)|\$\$ \(|\[x\]|<!--", prose)
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_student_gets_no_solution_and_every_check(handed_out, name):
+    source = sources.read_script(CHAPTERS[name])
+    student = nbformat.read(handed_out / "student" / f"{name}.ipynb", as_version=4)
+    checks = [check.source for _, check in pairs(source)]
+    public = "\n".join([SOLUTION.sub("", text_of(source)), *checks])
+    blanks = [blank.source for blank, _ in pairs(student)]
+    solved = "\n".join(SOLUTION.findall(text_of(source))).splitlines()
+    secrets = {line for line in solved if len(line) > 30 and line not in public}
+    leaked = secrets & set(text_of(student).splitlines())
+    assert leaked <= set("\n".join(blanks).splitlines())
+    assert not [line for line in leaked if line.lstrip().startswith("return ")]
+    assert len(blanks) == len(checks) and all(check in text_of(student) for check in checks)
+    for check in checks:
+        assert any(isinstance(node, ast.Assert) for node in ast.walk(ast.parse(check)))
+
+
+def test_no_students_notebook_uses_a_name_that_only_a_solution_defines(handed_out):
+    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--no-cache", "--select=F821"]
+    done = subprocess.run([*command, handed_out / "student"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_without_data_a_students_notebook_runs_and_only_its_checks_fail(handed_out):
+    folder = handed_out / "student"
+    notebook = nbformat.read(folder / "primer.ipynb", as_version=4)
+    NotebookClient(notebook, allow_errors=True).execute(cwd=str(folder))
+    outputs = {cell.id: cell.get("outputs", []) for cell in notebook.cells}
+    failed = [key for key, shown in outputs.items() if any("ename" in output for output in shown)]
+    assert failed and failed == [cell.id for cell in notebook.cells if tagged(cell, "check")]
+    assert "Simulated cells, not measurements" in json.dumps(outputs["setup"])
+
+
+@pytest.fixture
+def tiny(tmp_path):
+    (tmp_path / "book" / "edition").mkdir(parents=True)
+    (tmp_path / "notebooks").mkdir()
+    shutil.copy(sources.ROOT / "book" / "references.bib", tmp_path / "book")
+    (tmp_path / "_toc.yml").write_text("chapters: [{file: notebooks/tiny}]")
+    script = "# %% [markdown]\n# (tiny-why)=\n# ## Why\n# {glue:text}`old`, {glue:text}`new`\n"
+    (tmp_path / "notebooks" / "tiny.py").write_text(script)
+    return tmp_path
+
+
+def test_the_prose_takes_the_recorded_values_and_says_so(tiny):
+    recorded = nbformat.v4.new_notebook(metadata={"cellbook_values": {"old": "*1.25*"}})
+    nbformat.write(recorded, tiny / "book" / "edition" / "tiny.ipynb")
+    text = text_of(runnable(tiny, "tiny"))
+    assert r"\*1.25\*, (not recorded)" in text and "recorded edition" in text
+
+
+def test_references_are_written_out(tiny):
+    texts = [
+        "$$\na\n$$ (one)\n\n$$\nb\n$$ (two)",
+        "{eq}`two`, {ref}`tiny-why`, {doc}`this <tiny>`, {cite:t}`jiang2020` {cite:p}`saha2007`",
+    ]
+    assert portable(texts, tiny) == [
+        "$$\na \\tag{1}\n$$\n\n$$\nb \\tag{2}\n$$",
+        "(2), “Why”, [this](tiny.ipynb), Jiang et al. (2020) (Saha and Goebel, 2007)",
+    ]
