@@ -4,7 +4,7 @@
 # This book draws on two public collections, from NASA {cite:p}`saha2007` and from
 # CALCE {cite:p}`calce`. Both are records of real tests, with interruptions, repeated files and junk.
 # This chapter shows each trap, and what `cellbook.load` does about it: it flags a cycle by a general
-# rule, and never drops or repairs one. You need the {doc}`primer <primer>`. Allow 20 minutes to read, and a
+# rule, and never drops or repairs one. You need the {doc}`primer <primer>`. Allow 30 minutes to read, and a
 # few seconds to run.
 
 # %% tags=["parameters", "hide-cell"]
@@ -27,6 +27,7 @@ cell_names = [
 import numpy as np
 import pandas as pd
 
+from cellbook import Cell
 from cellbook.data.simulate import Truth, simulate
 from cellbook.evaluation.metrics import rmse
 from cellbook.features.conditions import charges_by_position
@@ -41,8 +42,8 @@ cells = chapter.load(cell_names)
 # ## One shape for every cell
 #
 # `cellbook.load("B0005")` gives a `Cell`, with three tables. `samples` has one row per measurement,
-# `operations` one per charge or discharge, and `cycles` one per discharge. Here is what the cells
-# hold.
+# `operations` one per charge or discharge, and `cycles` one per discharge. The last two have a
+# column `flag`, which is empty or says why the row is unusual. Here is what the cells hold.
 
 # %% tags=["hide-input"]
 overview = {
@@ -222,8 +223,34 @@ chapter.figure(
 
 # %% [markdown]
 # Take the first cycle below 0.88 Ah, and CS2_33 dies at cycle {glue:text}`naive`. Take the first
-# *unflagged* one, and it lives to cycle {glue:text}`true`.
-#
+# *unflagged* one, and it lives to cycle {glue:text}`true`. Move the threshold to see when the dips
+# matter.
+
+
+# %% tags=["hide-input"]
+def draw(threshold):
+    figure, ax = panels(height=3.3)
+    capacities(ax, cells["CS2_33"])
+    below = cycles["cycle"][cycles["discharge_capacity_ah"] < threshold]
+    naive, true = below.iloc[0], cells["CS2_33"].end_of_life(threshold)
+    ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1)
+    ax.axvline(naive, color=ORANGE, label=f"first below: cycle {naive}")
+    ax.axvline(true, color=INK, linestyle=":", label=f"first unflagged: {true}")
+    ax.legend(loc="lower left")
+    return figure
+
+
+chapter.slider(
+    draw,
+    [0.8, 0.84, 0.88, 0.92, 0.96, 1.0, 1.04],
+    "Threshold (Ah)",
+    "Two readings of the end of life of CS2_33. One dip is enough to bring the first far forward.",
+    "A capacity curve with a threshold, and two vertical lines where it is first crossed, by any "
+    "cycle and by an unflagged one.",
+    start=0.88,
+)
+
+# %% [markdown]
 # A dip is recognised by the cycles on both sides of it, and a forecast must not see the later side.
 # So `cell.until(n)` gives the cell as it was known after cycle `n`, with its flags worked out again
 # from that past alone.
@@ -232,7 +259,8 @@ chapter.figure(
 #
 # Many methods estimate a cycle's capacity from a charge. But every discharge lies between two
 # charges. The **preceding** one is known in time to be of use. The **following** one puts back what
-# the discharge took out, so it is nearly a second measurement of the answer.
+# the discharge took out, so it is nearly a second measurement of the answer. To compare them, we
+# fit a straight line from the charge that went in to the capacity that came out.
 
 
 # %%
@@ -304,7 +332,7 @@ chapter.table(
 # %% [markdown]
 # The following charge fits better, but it arrives only once the capacity has been measured. Papers
 # seldom say which they used, and some pair by position in the file, which is neither. In this book
-# the pairing is always an explicit argument, with no default.
+# you must always say which: `cell.paired_charges` has no default.
 #
 # ## Simulated cells
 #
@@ -339,27 +367,80 @@ chapter.figure(
     "A saw-toothed fade that steepens late, and three discharge curves that shorten with age.",
 )
 
+# %% [markdown] tags=["quiz"]
+# ## Test yourself
+#
+# 1. One cycle's capacity is far below the threshold, and the next is back on the curve. What does
+#    `cellbook.load` do with it?
+#    - [ ] Drops it, and renumbers the later cycles
+#    - [ ] Replaces it with the mean of its neighbours
+#    - [x] Keeps it as measured, with a flag
+#
+#    Nothing is dropped or repaired, so you can always see what was measured. `end_of_life` passes
+#    over flagged cycles.
+#
+# 2. You forecast from cycle 80. Why use `cell.until(80)`, and not the first 80 rows of `cell.cycles`?
+#    - [ ] The capacities in those rows are smoothed over the whole life
+#    - [x] The flags in those rows were worked out with later cycles in view
+#    - [ ] The two are always the same, but `until` is faster
+#
+#    A dip is recognised by its neighbours on both sides. Even a flag can carry news of the future.
+#
+# 3. A method estimates $Q_n$ very well from the charge that follows discharge $n$. What is the catch?
+#    - [x] That charge puts back what the discharge took out, so it nearly measures $Q_n$ again
+#    - [ ] That charge is sampled less often than the one before
+#    - [ ] That charge is always flagged
+#
+#    The score is real, but it needs the full discharge that the method was meant to spare us.
+
 # %% [markdown]
 # ## Exercises
 #
+# ```{exercise} Pencil: a file read twice
+# :label: data-repeat
+# A cell loses 0.5 mAh in each cycle, and its life is 600 cycles. A file that holds cycles 201 to 250
+# is read twice in a row. What life do you find, and what do you see at the join?
+# ```
+#
+# ```{solution-start} data-repeat
+# :class: dropdown
+# ```
+# Every later cycle is numbered 50 too high, so the life seems to be 650. At the join the capacity
+# steps from that of cycle 250 back to that of 201, a gain of $49 \times 0.5 = 24.5$ mAh. It would
+# pass for a regeneration, which is why repeats must be found in the files and not in the curve.
+#
+# ```{solution-end}
+# ```
+#
 # ```{exercise} Code: a dip, as it looked at the time
 # :label: data-past
-# For each dip of CS2_33 before its end of life, was it already flagged on the day it happened?
+# Write `flag_on_the_day(cell, n)`, which gives the flag of cycle `n` as it stood just after that
+# cycle. How many dips of CS2_33 before its end of life were flagged on the day they happened?
 # ```
 #
 # ```{solution-start} data-past
 # :class: dropdown
 # ```
-# Cut the record at each dip, and look at the last flag.
+# Cut the record at the cycle, and look at the last flag.
+
+
+# %% tags=["answer"]
+def flag_on_the_day(cell, n):
+    """The flag of cycle n, from cycles 1 to n alone."""
+    return cell.until(n).cycles["flag"].iloc[-1]
+
+
+# %% tags=["check"]
+# A sudden loss that lasts: a dip on the day, but not in hindsight.
+made_up = Cell.from_capacity([2.0] * 20 + [1.5] * 20)
+assert flag_on_the_day(made_up, 20) == "", "Nothing is odd about cycle 20."
+assert flag_on_the_day(made_up, 21) == "dip", "Do not look past cycle 21."
 
 # %%
 cell = cells["CS2_33"]
-dips = [
-    n
-    for n in cell.cycles.query("flag == 'dip'")["cycle"]
-    if n < cell.end_of_life(0.88)
-]
-seen = sum("dip" in cell.until(n).cycles["flag"].iloc[-1] for n in dips)
+dips = cell.cycles.query("flag == 'dip'")["cycle"]
+dips = dips[dips < cell.end_of_life(0.88)]
+seen = sum("dip" in flag_on_the_day(cell, n) for n in dips)
 print(f"{seen} of {len(dips)} dips were flagged at once")
 
 # %% [markdown]
@@ -368,22 +449,61 @@ print(f"{seen} of {len(dips)} dips were flagged at once")
 #
 # ```{exercise} Code: recover a parameter
 # :label: data-resistance
-# Estimate the simulated cell's first resistance from the voltage step at the start of its first
-# discharge. Why would this be harder on a real cell?
+# A simulated discharge starts with one sample at rest. Write `resistance(discharge)`, which estimates
+# the resistance from the step to the second sample, and try it on `model.discharge(1)`. Why would
+# this be harder on a real cell?
 # ```
 #
 # ```{solution-start} data-resistance
 # :class: dropdown
 # ```
-# By Ohm's law it is the step in voltage over the step in current. A real cell also
-# loses some charge between two samples, and its polarisation starts to build, so such an estimate
-# depends on the sampling interval.
+# By Ohm's law it is the step in voltage over the step in current. A real cell's voltage goes on
+# sagging for minutes after the load is switched on, so there the estimate depends on the sampling
+# interval.
+
+
+# %% tags=["answer"]
+def resistance(discharge):
+    """The resistance in ohms, from the first two samples of a discharge."""
+    step = discharge.diff().iloc[1]
+    return step["voltage_volt"] / step["current_ampere"]
+
+
+# %% tags=["check"]
+for ohms in (0.05, 0.12):
+    made_up = simulate(Truth(cycles=2, resistance_ohm=ohms)).discharge(1)
+    assert abs(resistance(made_up) - ohms) < 0.01, f"This cell has {ohms} ohm."
 
 # %%
-step = model.discharge(1).diff().iloc[1]
-estimate = step["voltage_volt"] / step["current_ampere"]
+estimate = resistance(model.discharge(1))
+print(f"simulated cell: {estimate:.4f} ohm, in truth {truth.resistance_ohm:.4f}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Open: your own rule for bad cycles
+# :label: data-rule
+# Devise a rule that flags a bad cycle from its samples, and not from its neighbours' capacities.
+# Where does it disagree with `cell.cycles["flag"]` on CS2_35, and which of you is right?
+# ```
+#
+# ```{solution-start} data-rule
+# :class: dropdown
+# ```
+# Here is a start. A charge that ran to its end finishes on a small current, so look at the last
+# current of the charge before each cycle. Then plot the cycles on which the two rules differ.
+
+# %%
+cell = cells["CS2_35"]
+charging = cell.samples.query("current_ampere > 0.01")
+last = charging.groupby("operation")["current_ampere"].last()
+discharges = cell.operations.query("kind == 'discharge'")
+cut_short = (discharges["operation"] - 1).map(last) > 0.1
+flagged = discharges["flag"] != ""
 print(
-    f"estimated {estimate:.4f} ohm, true {truth.resistance_ohm:.4f} ohm (simulated)"
+    f"both rules: {sum(cut_short & flagged)}, only this one: {sum(cut_short & ~flagged)}, "
+    f"only the library's: {sum(~cut_short & flagged)}"
 )
 
 # %% [markdown]
