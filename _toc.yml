@@ -17,3 +17,8 @@ parts:
     chapters:
       - file: book/scorecard
       - file: book/references
+  - caption: For the classroom
+    chapters:
+      - file: book/teaching
+      - file: book/glossary
+      - file: book/notation

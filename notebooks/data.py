@@ -43,7 +43,14 @@ cells = chapter.load(cell_names)
 #
 # `cellbook.load("B0005")` gives a `Cell`, with three tables. `samples` has one row per measurement,
 # `operations` one per charge or discharge, and `cycles` one per discharge. The last two have a
-# column `flag`, which is empty or says why the row is unusual. Here is what the cells hold.
+# column `flag`, which is empty or says why the row is unusual. Below, `cells` holds the loaded
+# cells by name.
+
+# %%
+cell = cells["B0005"]
+print(cell)
+print("cycles:", ", ".join(cell.cycles.columns))
+print("one discharge:", ", ".join(cell.discharge(20).columns))
 
 # %% tags=["hide-input"]
 overview = {
@@ -80,7 +87,7 @@ chapter.figure(
 # ## NASA: not every charge is a charge
 #
 # Several cells have more charges than discharges, which is the first sign of trouble. These operations
-# are flagged:
+# are flagged. A *top-up* is a small charge that follows another with no discharge between.
 
 # %% tags=["hide-input"]
 flagged = pd.concat(
@@ -222,7 +229,8 @@ chapter.figure(
 )
 
 # %% [markdown]
-# Take the first cycle below 0.88 Ah, and CS2_33 dies at cycle {glue:text}`naive`. Take the first
+# These cells are rated at 1.1 Ah, and 80% of that is 0.88 Ah.
+# Take the first cycle below it, and CS2_33 dies at cycle {glue:text}`naive`. Take the first
 # *unflagged* one, and it lives to cycle {glue:text}`true`. Move the threshold to see when the dips
 # matter.
 
@@ -236,7 +244,7 @@ def draw(threshold):
     ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1)
     ax.axvline(naive, color=ORANGE, label=f"first below: cycle {naive}")
     ax.axvline(true, color=INK, linestyle=":", label=f"first unflagged: {true}")
-    ax.legend(loc="lower left")
+    legend_below(figure)
     return figure
 
 
@@ -263,7 +271,7 @@ chapter.slider(
 # fit a straight line from the charge that went in to the capacity that came out.
 
 
-# %%
+# %% tags=["hide-input"]
 def charged(cell, paired):
     """The charge in Ah that went in during each cycle's paired charge."""
     charges = cell.operations.query("kind == 'charge'").set_index("number")
@@ -286,7 +294,6 @@ def misfit(cell):
     }
 
 
-# %% tags=["hide-input"]
 cell = cells["B0005"]
 figure, (left, right) = panels(1, 2, height=3.2)
 shown = slice(40, 60)

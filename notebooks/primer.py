@@ -3,7 +3,8 @@
 #
 # This chapter gives you the words that the rest of the book uses: capacity, CC-CV, state of health,
 # regeneration, end of life and remaining life, and the scores that measure an estimate's error.
-# You need no chemistry. Allow 20 minutes to read, and a few seconds to run.
+# You need no chemistry. Allow 20 minutes to read, and a few seconds to run. The
+# {doc}`glossary </book/glossary>` and the table of {doc}`notation </book/notation>` are there for later.
 
 # %% tags=["parameters", "hide-cell"]
 quick = False
@@ -16,7 +17,7 @@ import pandas as pd
 
 from cellbook.evaluation.metrics import mae, mape, max_error, rmse
 from cellbook.plots.cells import one_cycle
-from cellbook.plots.style import BLUE, GREY, INK, ORANGE, RED, panels
+from cellbook.plots.style import BLUE, GREY, INK, ORANGE, RED, legend_below, panels
 from cellbook.publishing.chapter import Chapter
 
 chapter = Chapter("primer", simulated)
@@ -78,6 +79,8 @@ delivered = (
 print(f"integrated: {delivered:.3f} Ah, recorded: {capacity[20]:.3f} Ah")
 
 # %% [markdown]
+# The two are close, but not equal: the {doc}`next chapter <data>` shows how NASA counts.
+#
 # Currents are often given as a **C-rate**: 1C empties the rated capacity in one hour, and 0.5C in
 # two. Capacity depends on the rate, the temperature and the voltage limits, so compare capacities
 # only when those are the same.
@@ -143,8 +146,8 @@ chapter.figure(
 )
 
 # %% [markdown]
-# These are two different tasks. *Estimating* SOH asks about the present, and may use the present
-# cycle's measurements. *Forecasting* RUL asks about the future, and may use nothing after $n_0$.
+# Health and life set us two different tasks. *Estimating* SOH asks about the present, and may use the
+# present cycle's measurements. *Forecasting* RUL asks about the future, and may use nothing after $n_0$.
 #
 # ## Regeneration and the knee
 #
@@ -207,11 +210,13 @@ chapter.figure(
 
 # %%
 past, future = soh.loc[:origin], soh.loc[origin + 1 :]
+line = np.polyval(np.polyfit(past.index, past, 1), future.index)
+previous = soh.shift()[future.index]
+
+# %% tags=["hide-input"]
 estimates = {
-    "A line through the known cycles": np.polyval(
-        np.polyfit(past.index, past, 1), future.index
-    ),
-    "The previous cycle's SOH": soh.shift()[future.index],
+    "A line through the known cycles": line,
+    "The previous cycle's SOH": previous,
 }
 scores = {"MAE": mae, "RMSE": rmse, "MAPE (%)": mape, "MAX": max_error}
 table = pd.DataFrame(
@@ -221,7 +226,7 @@ table = pd.DataFrame(
     }
 )
 chapter.table(
-    table.rename_axis("Baseline"), "Errors of two baselines on B0005", ".4f"
+    table.rename_axis("Baseline"), "Errors in SOH of two baselines on B0005", "#.3g"
 )
 
 # %% [markdown]
@@ -248,7 +253,7 @@ def draw(start):
         xlim=(0, 260),
         ylim=(1.2, 1.95),
     )
-    ax.legend(loc="lower left")
+    legend_below(figure)
     return figure
 
 
@@ -310,10 +315,8 @@ chapter.slider(
 # It is zero when all errors have the same size.
 
 # %%
-guess = estimates["The previous cycle's SOH"]
-assert np.isclose(
-    rmse(future, guess) ** 2 - mae(future, guess) ** 2, np.var(abs(guess - future))
-)
+gap = rmse(future, previous) ** 2 - mae(future, previous) ** 2
+assert np.isclose(gap, np.var(abs(previous - future)))
 
 # %% [markdown]
 # ```{solution-end}
