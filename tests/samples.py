@@ -78,6 +78,7 @@ def write_cadex(cell, first, last, path):
     samples, _ = run_of(cell, first, last)
     table = {
         "Time": samples["time"] / 60,
+        "Pgm code": 0,
         "mV": (1000 * samples["voltage_volt"]).round().astype(int),
         "mA": (1000 * samples["current_ampere"]).round().astype(int),
         "Temperature": samples["temperature_celsius"].round().astype(int),

@@ -26,7 +26,7 @@ def test_a_name_picks_its_cell_from_the_data_folder(tmp_path, monkeypatch):
     folder = write_csv_layout({"B0005": CELL, "B0006": small_cell(3)}, tmp_path / "données é")
     monkeypatch.setenv("CELLBOOK_DATA", str(tmp_path))
     assert [len(cellbook.load(name).cycles) for name in ("B0005", "b0006")] == [6, 3]
-    with pytest.raises(InputError, match="B0005, B0006"):
+    with pytest.raises(InputError, match="'B0005', 'B0006'.*--cell"):
         cellbook.load(folder)
 
 
@@ -57,6 +57,7 @@ def test_calce_runs_are_ordered_by_date_and_read_once(tmp_path, write, suffix):
         lambda text: text.encode("utf-16"),
         lambda text: text.replace("\n", "\r\n").encode(),
         lambda text: ("Zelle 1, 20 °C\n\n" + text.upper() + "\n\n").encode("latin-1"),
+        lambda text: text.replace(".", ",").encode(),
         lambda text: text.replace("\t", ";").replace(".", ",").encode(),
     ],
 )

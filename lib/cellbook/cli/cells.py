@@ -7,11 +7,12 @@ from dataclasses import fields
 from functools import wraps
 from typing import Annotated, Any
 
+import pandas as pd
 import typer
 
 from cellbook.cli.common import Data, console, use_data
 from cellbook.data.layout import Layout
-from cellbook.data.loading import load
+from cellbook.data.loading import load_cells
 
 Source = Annotated[
     str, typer.Argument(metavar="CELL", help="A known name, or a file, folder or zip.")
@@ -50,11 +51,25 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
 @reading_options
 def cycles(cell: Source, layout: Layout, data: Data = None) -> None:
-    """Print one CSV row per discharge."""
+    """Print one CSV row per discharge, led by the cell's name if there are several cells."""
     use_data(data)
-    loaded = load(cell, layout)
-    table = loaded.cycles
-    for note in loaded.notes:
+    cells = load_cells(cell, layout, expect_one=True)
+    shared = [note for note in cells[0].notes if all(note in each.notes for each in cells)]
+    for note in shared:
         console.print(note)
-    console.print(f"{loaded.name}: {len(table)} discharges, {sum(table['flag'] != '')} flagged.")
-    table.to_csv(sys.stdout, index=False, lineterminator="\n")
+    tables = []
+    for each in cells:
+        table = each.cycles.copy()
+        name = each.name if each.name.isprintable() else repr(each.name)
+        for note in (note for note in each.notes if note not in shared):
+            console.print(f"{name}: {note}")
+        console.print(f"{name}: {len(table)} discharges, {sum(table['flag'] != '')} flagged.")
+        if len(cells) > 1:
+            table.insert(0, "cell", as_csv_text(each.name))
+        tables.append(table)
+    pd.concat(tables).to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def as_csv_text(text: str) -> str:
+    """The text, after an apostrophe if a spreadsheet would take it for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

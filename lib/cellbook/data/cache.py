@@ -15,8 +15,7 @@ import pyarrow.parquet as pq
 from cellbook.data.cell import Cell
 from cellbook.data.files import walk
 
-FORMAT_VERSION = 1
-_READERS = ("calce.py", "files.py", "loading.py", "nasa.py", "random_walk.py")
+FORMAT_VERSION = 2
 
 
 def cache_folder() -> Path:
@@ -24,11 +23,11 @@ def cache_folder() -> Path:
     return Path(os.environ.get("CELLBOOK_CACHE") or platformdirs.user_cache_dir("cellbook"))
 
 
-def key(path: Path, name: str | None) -> str:
+def key(path: Path, options: object) -> str:
     """Changes with the source's files and with the readers, whose source code is their version."""
-    digest = hashlib.sha256(repr((FORMAT_VERSION, name)).encode())
-    for reader in _READERS:
-        digest.update(Path(__file__).with_name(reader).read_bytes())
+    digest = hashlib.sha256(repr((FORMAT_VERSION, options)).encode())
+    for reader in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(reader.read_bytes())
     for file in walk(path.resolve()):
         stat = file.stat()
         digest.update(repr((str(file), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)).encode())
@@ -39,24 +38,34 @@ def _path(key: str) -> Path:
     return cache_folder() / "cells" / f"{key}.parquet"
 
 
-def read(key: str) -> Cell | None:
-    """The cached cell, or None if it is absent or damaged."""
+def read(key: str) -> list[Cell] | None:
+    """The cached cells of a source, or None if they are absent or damaged."""
     try:
         with _path(key).open("rb") as file:
             table = pq.ParquetFile(file, page_checksum_verification=True).read()
-        about = json.loads(table.schema.metadata[b"cellbook"])
-        return Cell(
-            about["name"], table.to_pandas(), pd.DataFrame(about["records"]), about["notes"]
-        )
+        cells, start = [], 0
+        for about in json.loads(table.schema.metadata[b"cellbook"])["cells"]:
+            samples = table.slice(start, about["samples"]).to_pandas()
+            cells.append(Cell(about["name"], samples, about["records"], about["notes"]))
+            start += about["samples"]
+        return cells
     except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
         return None
 
 
-def write(key: str, cell: Cell) -> None:
-    """Store a cell under its final name in one step. A cache that cannot be written is skipped."""
-    records = cell.operations[["kind", "capacity_ah"]].to_dict("list")
-    about = {"format": FORMAT_VERSION, "name": cell.name, "notes": cell.notes, "records": records}
-    table = pa.Table.from_pandas(cell.samples, preserve_index=False)
+def write(key: str, cells: list[Cell]) -> None:
+    """Store cells under their final name in one step. A cache that cannot be written is skipped."""
+    described = [
+        {
+            "name": cell.name,
+            "notes": cell.notes,
+            "samples": len(cell.samples),
+            "records": {column: values.tolist() for column, values in cell._records.items()},
+        }
+        for cell in cells
+    ]
+    about = {"format": FORMAT_VERSION, "cells": described}
+    table = pa.Table.from_pandas(pd.concat([cell.samples for cell in cells]), preserve_index=False)
     table = table.replace_schema_metadata({"cellbook": json.dumps(about)})
     path = _path(key)
     with suppress(OSError):

@@ -1,9 +1,11 @@
 """The files in a folder or a zip, nested zips included, behind one interface.
 
-Zip members are read into memory and never written to disk.
+Zip members are read as streams and never written to disk.
 """
 
+import gzip
 import io
+import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -11,31 +13,82 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO
-
-import pandas as pd
+from typing import IO, cast
 
 from cellbook.errors import InputError
 
-MAX_BYTES = 2 * 1024**3  # for one file or zip member; the largest known is a tenth of this
+MAX_BYTES = 8 * 1024**3  # for one file, and for all that one zip expands to
+MAX_WHOLE_BYTES = 2 * 1024**3  # for what must be held in memory: .mat, workbooks, inner zips
+MAX_RATIO = 200  # measurements shrink 3 to 30 times in a zip
+SMALL_BYTES = 64 * 1024**2  # below this, any ratio is harmless
+MAX_MEMBERS = 100_000
 MAX_NESTING = 3
+
+_DAMAGE = (OSError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
 @dataclass(frozen=True)
 class File:
-    """A file's base name, its place as told in messages, and a way to read it."""
+    """A file's path below the source, its place as told in messages, and a way to open it."""
 
-    name: str
+    path: PurePosixPath
     place: str
-    read: Callable[[], bytes]
+    size: int
+    opener: Callable[[], IO[bytes]]
+
+    @property
+    def name(self) -> str:
+        return self.path.name
 
     @property
     def suffix(self) -> str:
-        return PurePosixPath(self.name).suffix.lower()
+        return self.path.suffix.lower()
 
     @property
     def stem(self) -> str:
-        return PurePosixPath(self.name).stem
+        return self.path.stem
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The content as a stream. A failure to read it becomes an `InputError`."""
+        check_size(self.size, MAX_BYTES, self.place)
+        try:
+            with self.opener() as stream:
+                start = stream.read(32)
+                if not start:
+                    raise InputError(f"{self.place}: the file is empty.")
+                if start.startswith(b"version https://git-lfs"):
+                    cause = "a Git LFS pointer, not the data; run `git lfs pull`"
+                    raise InputError(f"{self.place}: {cause}.")
+                stream.seek(0)
+                yield stream
+        except _DAMAGE as error:
+            raise InputError(f"{self.place}: cannot be read ({error}).") from error
+
+    def read(self) -> bytes:
+        """The whole content."""
+        check_size(self.size, MAX_WHOLE_BYTES, self.place)
+        with self.open() as stream:
+            return stream.read(self.size)
+
+
+def check_size(size: int, limit: int, place: str) -> None:
+    if size > limit:
+        raise InputError(f"{place}: larger than the limit of {limit / 1024**3:g} GiB.")
+
+
+def check_expansion(members: list[zipfile.ZipInfo], limit: int, place: str) -> None:
+    """Refuse a zip, or a workbook, from its index alone."""
+    if len(members) > MAX_MEMBERS:
+        raise InputError(f"{place}: more than the limit of {MAX_MEMBERS:,} files.")
+    size = sum(member.file_size for member in members)
+    _check_ratio(size, sum(member.compress_size for member in members), place)
+    check_size(size, limit, f"{place}, unpacked")
+
+
+def _check_ratio(size: int, packed: int, place: str) -> None:
+    if size > max(SMALL_BYTES, MAX_RATIO * packed):
+        raise InputError(f"{place}: expands beyond the limit of {MAX_RATIO} times its size.")
 
 
 def walk(path: Path) -> list[Path]:
@@ -48,16 +101,21 @@ def walk(path: Path) -> list[Path]:
 
 @contextmanager
 def open_files(path: Path) -> Iterator[list[File]]:
-    """Every file at this path, with zips replaced by their members."""
+    """Every file at this path, with zips replaced by their members and gzips by their content."""
     with ExitStack() as stack:
         found: list[File] = []
-        for file in walk(path):
-            if file.suffix.lower() == ".zip":
-                found += _members(file, str(file), stack, 1)
+        for each in walk(path):
+            below = each.relative_to(path).as_posix() if path.is_dir() else each.name
+            file = File(PurePosixPath(below), str(each), each.stat().st_size, partial(_open, each))
+            if file.suffix == ".zip":
+                found += _members(file, stack, 1, [])
             else:
-                reader = partial(_read, file.read_bytes, file.stat().st_size, str(file))
-                found.append(File(file.name, str(file), reader))
+                found.append(_gunzipped(file, each) if file.suffix == ".gz" else file)
         yield found
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _hidden(parts: tuple[str, ...]) -> bool:
@@ -65,95 +123,40 @@ def _hidden(parts: tuple[str, ...]) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) and part.strip(".") for part in parts)
 
 
-def _members(source: Path | IO[bytes], place: str, stack: ExitStack, depth: int) -> list[File]:
+def _gunzipped(file: File, path: Path) -> File:
+    def opener() -> IO[bytes]:
+        size = 0
+        with gzip.open(path) as stream:  # a gzip does not state its size reliably, so count
+            while block := stream.read(2**20):
+                size += len(block)
+                _check_ratio(size, file.size, file.place)
+                check_size(size, MAX_BYTES, file.place)
+        return cast(IO[bytes], gzip.open(path))
+
+    return File(file.path.with_suffix(""), file.place, file.size, opener)
+
+
+def _members(file: File, stack: ExitStack, depth: int, seen: list[zipfile.ZipInfo]) -> list[File]:
     if depth > MAX_NESTING:
-        raise InputError(f"{place}: zips are nested more than {MAX_NESTING} deep.")
+        raise InputError(f"{file.place}: zips are nested more than {MAX_NESTING} deep.")
+    with file.open():
+        pass  # an empty file and a Git LFS pointer get their own messages
     try:
+        source = stack.enter_context(file.opener()) if depth == 1 else io.BytesIO(file.read())
         archive = stack.enter_context(zipfile.ZipFile(source))
-    except (zipfile.BadZipFile, OSError) as error:
-        raise InputError(f"{place}: not a whole zip file ({error}).") from error
+    except _DAMAGE as error:
+        raise InputError(f"{file.place}: not a whole zip file ({error}).") from error
+    seen += archive.infolist()
+    check_expansion(archive.infolist(), MAX_BYTES, file.place)
+    check_expansion(seen, MAX_BYTES, file.place)
+    inner = (info.file_size for info in seen if info.filename.lower().endswith(".zip"))
+    check_size(sum(inner), MAX_WHOLE_BYTES, f"{file.place}, in the zips that it holds")
     found = []
     for info in archive.infolist():
-        member = PurePosixPath(info.filename.replace("\\", "/"))
-        if info.is_dir() or _hidden(member.parts):
+        name = PurePosixPath(info.filename.replace("\\", "/").lstrip("/"))
+        if info.is_dir() or _hidden(name.parts):
             continue
-        where = f"{place}: {member}"
-        read = partial(_read, partial(archive.read, info), info.file_size, where)
-        if member.suffix.lower() == ".zip":
-            found += _members(io.BytesIO(read()), where, stack, depth + 1)
-        else:
-            found.append(File(member.name, where, read))
+        path, place = file.path.with_suffix("") / name, f"{file.place}: {name}"
+        member = File(path, place, info.file_size, partial(archive.open, info))
+        found += _members(member, stack, depth + 1, seen) if member.suffix == ".zip" else [member]
     return found
-
-
-def _read(read: Callable[[], bytes], size: int, place: str) -> bytes:
-    if size > MAX_BYTES:
-        raise InputError(f"{place}: larger than the limit of {MAX_BYTES // 1024**3} GiB.")
-    try:
-        content = read()
-    except (OSError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{place}: cannot be read ({error}).") from error
-    if not content:
-        raise InputError(f"{place}: the file is empty.")
-    if content.startswith(b"version https://git-lfs"):
-        raise InputError(f"{place}: a Git LFS pointer, not the data; run `git lfs pull`.")
-    return content
-
-
-def read_table(file: File, numbers: list[str], texts: tuple[str, ...] = ()) -> pd.DataFrame:
-    """The named columns of a text table, whatever its encoding, separator and title rows."""
-    content = file.read()
-    wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    stream = io.StringIO(text, newline=None)
-    key = [*numbers, *texts][0]
-    head = (stream.readline() for _ in range(20))
-    header = next((line for line in head if _has_column(line, key)), None)
-    if header is None:
-        raise InputError(f"{file.place}: no header with the column {key!r}.")
-    separator = max("\t;,", key=header.count)
-    names = [name.strip().strip('"').strip() for name in header.split(separator)]
-    try:
-        table = pd.read_csv(
-            stream,
-            sep=separator,
-            header=None,
-            names=range(len(names)),
-            index_col=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
-    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-        raise InputError(f"{file.place}: not a whole table ({str(error).strip()}).") from error
-    table = table.set_axis(names, axis=1).dropna(how="all")
-    return columns_of(table, file, numbers, texts, decimal_comma=separator == ";")
-
-
-def _has_column(line: str, name: str) -> bool:
-    fields = line.replace(";", ",").replace("\t", ",").split(",")
-    return name.lower() in (field.strip().strip('"').strip().lower() for field in fields)
-
-
-def columns_of(
-    table: pd.DataFrame,
-    file: File,
-    numbers: list[str],
-    texts: tuple[str, ...] = (),
-    decimal_comma: bool = False,
-) -> pd.DataFrame:
-    """Pick columns regardless of case, and insist that those named in `numbers` hold numbers."""
-    positions = {str(name).strip().lower(): i for i, name in enumerate(table.columns)}
-    picked = {}
-    for name in [*numbers, *texts]:
-        if name.lower() not in positions:
-            raise InputError(f"{file.place}: the column {name!r} is missing.")
-        column = table.iloc[:, positions[name.lower()]]
-        if name in numbers:
-            if decimal_comma and not pd.api.types.is_numeric_dtype(column):
-                column = column.str.replace(",", ".")
-            try:
-                column = column.astype(float)
-            except (TypeError, ValueError) as error:
-                raise InputError(f"{file.place}: in the column {name!r}, {error}.") from error
-        picked[name] = column
-    return pd.DataFrame(picked).reset_index(drop=True)

@@ -2,12 +2,17 @@
 
 import difflib
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from cellbook.data import cache, calce, nasa
+from cellbook.data import cache, nasa
 from cellbook.data.cell import Cell
+from cellbook.data.columns import listed
 from cellbook.data.download import KNOWN_CELLS, fetch
+from cellbook.data.exports import read_exports
 from cellbook.data.files import File, open_files, walk
+from cellbook.data.grouping import dated_cell
 from cellbook.data.layout import Layout
 from cellbook.data.random_walk import is_random_walk, read_random_walk
 from cellbook.errors import InputError
@@ -17,24 +22,54 @@ def load(cell: str | os.PathLike[str], layout: Layout | None = None) -> Cell:
     """Load a cell by its known name, such as `"B0005"`, or from a file, folder or zip.
 
     A name is looked for in the folder `CELLBOOK_DATA`, then in the cache, and is then downloaded.
-    The result is always a measurement, never a simulation.
+    The result is always a measurement, never a simulation. What was assumed in reading it is in
+    its `notes`.
+
+    Args:
+        cell: A known name, or a path.
+        layout: Columns, units and sign where a file leaves them open, or the cell to take from
+            a source that holds several.
 
     Raises:
         InputError: The cell cannot be found or read. The message says why.
     """
-    path, name = _locate(cell)
-    key = cache.key(path, name)
-    loaded = cache.read(key)
-    if loaded is None:
-        with open_files(path) as files:
-            loaded = _parse(files, path, name)
-        cache.write(key, loaded)
-    return loaded
+    first, *others = cells = load_cells(cell, layout, expect_one=True)
+    if others:
+        raise InputError(
+            f"{os.fspath(cell)} holds {len(cells)} cells ({listed([c.name for c in cells], 6)}): "
+            "pick one with --cell or, if its files are parts of one test, give --join."
+        )
+    return first
 
 
 def load_fleet(cell: str | os.PathLike[str], layout: Layout | None = None) -> list[Cell]:
-    """Load every cell at a known name or a path."""
-    return [load(cell, layout)]
+    """Load every cell at a known name or a path.
+
+    A table with a column of names gives each of its cells. Files in a folder or zip are
+    different cells, unless their names or their contents show that they continue one another.
+
+    Args:
+        cell: A known name, or a path.
+        layout: As for `load`.
+    """
+    return load_cells(cell, layout, expect_one=False)
+
+
+def load_cells(cell: str | os.PathLike[str], layout: Layout | None, expect_one: bool) -> list[Cell]:
+    """The cells of a source. Files that may be of one cell or of several follow `expect_one`."""
+    path, name = _locate(cell)
+    layout = Layout() if name or layout is None else layout  # a known cell's format is known
+    key = cache.key(path, (name, layout, expect_one or name is not None))
+    cells = cache.read(key)
+    if cells is None:
+        with open_files(path) as files:
+            makers = _parse(files, path, name, layout, expect_one or name is not None)
+            if (wanted := layout.cell) is not None and wanted not in makers:
+                near = difflib.get_close_matches(wanted, makers, n=6, cutoff=0)
+                raise InputError(f"{path} has no cell {wanted!r}; the nearest: {listed(near)}.")
+            cells = [make() for each, make in makers.items() if wanted in (None, each)]
+        cache.write(key, cells)
+    return cells
 
 
 def fingerprint(cell: str) -> str:
@@ -65,7 +100,7 @@ def _in_data_folder(name: str) -> Path | None:
         if path.name in (f"{name}.mat", f"{name}.Rda", f"{name}.zip"):
             return path
     for path in paths:
-        if calce.cell_name(path.name) == name:
+        if dated_cell(path.name) == name:
             return path.parent
         if path.name == "metadata.csv" or path.suffix.lower() == ".zip":
             if path.stem in KNOWN_CELLS:
@@ -79,38 +114,32 @@ def _in_data_folder(name: str) -> Path | None:
 def _holds(files: list[File], name: str) -> bool:
     return any(
         file.name in (f"{name}.mat", f"{name}.Rda")
-        or calce.cell_name(file.name) == name
-        or (file.name == "metadata.csv" and name in set(nasa.read_metadata(file)["battery_id"]))
+        or dated_cell(file.name) == name
+        or (nasa.is_metadata(file) and name in set(nasa.read_metadata(file)["battery_id"]))
         for file in files
     )
 
 
-def _parse(files: list[File], path: Path, name: str | None) -> Cell:
+def _parse(
+    files: list[File], path: Path, name: str | None, layout: Layout, expect_one: bool
+) -> dict[str, Callable[[], Cell]]:
+    """For each cell in these files, or only for the known name, a function that reads it."""
     binary = (f for f in files if f.suffix == ".mat" or is_random_walk(f))
     mats = {f.stem: f for f in binary if name in (None, f.stem)}
-    runs = [file for file in files if file.suffix in (".xlsx", ".txt")]
-    # Beside dated test runs, a file without a date in its name, such as a README, is not one.
-    dated = [file for file in runs if calce.cell_name(file.name)]
-    others = [file.name for file in runs if dated and file not in dated]
-    runs = [f for f in dated if name in (None, calce.cell_name(f.name))] if dated else runs
-    index = next((file for file in files if file.name == "metadata.csv"), None)
-    names = sorted(mats or {calce.cell_name(file.name) or path.stem for file in runs})
-
-    if index and not (name and (mats or (dated and runs))):
-        return nasa.read_csv_layout(index, files, name)
-    if len(names) > 1:
-        raise InputError(f"{path} holds several cells ({', '.join(names)}): give one of them.")
+    dated = [file for file in files if name and dated_cell(file.name) == name]
+    index = next(filter(nasa.is_metadata, files), None)
+    if index and not (name and (mats or dated)):
+        table = nasa.read_metadata(index)
+        names = [each for each in sorted(set(table["battery_id"])) if name in (None, each)]
+        if names:
+            return {n: partial(nasa.read_csv_layout, index, table, files, n) for n in names}
     if mats:
-        file = mats[names[0]]
-        return read_random_walk(file) if is_random_walk(file) else nasa.read_mat(file)
-    if not runs or (name and not dated and path.stem != name):
-        raise InputError(
-            f"{path}: found no NASA .mat file or CSV layout, and no CALCE .xlsx or .txt file"
-            + (f", for {name}." if name else ".")
-        )
-    if len({file.suffix for file in runs}) > 1:
-        raise InputError(f"{path} mixes workbooks and text files: keep one kind in a folder.")
-    reader = calce.read_arbin if runs[0].suffix == ".xlsx" else calce.read_cadex
-    cell = reader(runs, names[0])
-    cell.notes += tuple(f"{other} is not read: its name has no date." for other in others)
-    return cell
+        return {
+            stem: partial(read_random_walk if is_random_walk(file) else nasa.read_mat, file)
+            for stem, file in mats.items()
+        }
+    if not files or (name and not dated and path.stem != name):
+        raise InputError(f"{path}: found no file" + (f" of {name}." if name else "."))
+    source = path.resolve().name if path.is_dir() else path.name.removesuffix(".gz")
+    source = source if path.is_dir() else Path(source).stem.removesuffix(".bdf")
+    return read_exports(dated or files, name or source, layout, expect_one)

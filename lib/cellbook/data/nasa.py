@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cellbook.data.cell import SAMPLE_COLUMNS, Cell
-from cellbook.data.files import File, read_table
+from cellbook.data.files import File
+from cellbook.data.tables import read_table
 from cellbook.errors import InputError
 
 _COLUMNS = ["Time", "Voltage_measured", "Current_measured", "Temperature_measured"]
@@ -53,12 +54,15 @@ def read_mat(file: File) -> Cell:
     return _cell(name, operations, file)
 
 
+def is_metadata(file: File) -> bool:
+    """Whether this is the index of the CSV layout, and not someone's own file of that name."""
+    return file.name == "metadata.csv" and b"battery_id" in file.read().lower().replace(b"\0", b"")
+
+
 def read_metadata(metadata: File) -> pd.DataFrame:
     """The index of the CSV layout: one row per operation."""
     texts = ("type", "start_time", "battery_id", "filename", "Capacity")
     table = read_table(metadata, ["test_id"], texts)
-    for column in texts:
-        table[column] = table[column].astype(str).fillna("").str.strip()
     table["type"] = table["type"].str.lower()
     odd = table.loc[~table["type"].isin([*_KINDS, "impedance"]), "type"]
     if len(odd):
@@ -66,17 +70,8 @@ def read_metadata(metadata: File) -> pd.DataFrame:
     return table
 
 
-def read_csv_layout(metadata: File, files: Sequence[File], name: str | None) -> Cell:
-    """Read one cell from `metadata.csv` and the files that it lists."""
-    table = read_metadata(metadata)
-    cells = sorted(set(table["battery_id"]))
-    if name is None and len(cells) == 1:
-        name = cells[0]
-    if name is None or name not in cells:
-        raise InputError(
-            f"{metadata.place} holds the cells {', '.join(cells)}: name one of them, "
-            "and give this folder or zip as --data or CELLBOOK_DATA."
-        )
+def read_csv_layout(metadata: File, table: pd.DataFrame, files: Sequence[File], name: str) -> Cell:
+    """Read one cell from the table in `metadata.csv` and the files that it lists."""
     by_name = {file.name: file for file in files}
     rows = table[(table["battery_id"] == name) & table["type"].isin(_KINDS)].drop_duplicates()
     operations = []

@@ -1,0 +1,118 @@
+"""From the text in a column to numbers, durations and dates. What cannot be read becomes NaN."""
+
+import re
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Values = NDArray[np.float64]
+
+MISSING = ["", "-", "--", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "null", "NULL", "None"]
+DATE_ORDERS = ("month-first", "day-first")
+
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_DURATION = (
+    r"^(?:(?P<d>\d+)(?:\s*d(?:ays?)?,?\s*|[.:-]))?(?P<h>\d+):(?P<m>\d\d?):(?P<s>\d\d?(?:\.\d+)?)$"
+)
+_DATE = (
+    r"^(?P<a>\d{1,4})[./-](?P<b>\d\d?)[./-](?P<c>\d{1,4})(?:[ T_,]+(?P<h>\d\d?):(?P<m>\d\d)"
+    r"(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?P<half>[AaPp][Mm])?)?$"
+)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "fiu"
+
+
+def text(column: pd.Series) -> pd.Series:
+    """The column as trimmed text, empty where it has no value."""
+    return column.astype("str").fillna("").str.strip()
+
+
+def decimal_mark(fields: Iterable[str]) -> str | None:
+    """`"point"` or `"comma"` where these fields show it; 1,234 and 1.234 do not."""
+    votes = {"point": 0, "comma": 0}
+    for field in fields:
+        match = re.fullmatch(r"[+\-−]?([\d., ']*)([.,])(\d+(?:[eE][+-]?\d+)?)", field.strip())
+        if not match or match[2] in match[1]:
+            continue
+        if not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", "".join(match.groups())):
+            votes["point" if match[2] == "." else "comma"] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def numbers(column: pd.Series, decimal: str = "point") -> Values:
+    """Numbers, with or without marks between thousands."""
+    if is_numeric(column):
+        return column.to_numpy(float, na_value=np.nan)
+    written = text(column).str.replace("−", "-")
+    thousands = "[. '’\u00a0\u202f]" if decimal == "comma" else "[, '’\u00a0\u202f]"
+    grouped = written.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({thousands}\d{{3}})+([.,]\d*)?")
+    if grouped.any():
+        written = written.mask(grouped, written.str.replace(thousands, "", regex=True))
+    if decimal == "comma":
+        written = written.mask(~grouped & written.str.contains(".", regex=False), "")
+        written = written.str.replace(",", ".")
+    return _floats(pa.array(written.where(written.str.match(_NUMBER))))
+
+
+def durations(column: pd.Series) -> Values:
+    """Seconds from 27:03:04.5, or from the same with days: 1d 03:03:04.5 or 1.03:03:04.5."""
+    parts = pc.extract_regex(
+        pa.array(text(column).str.replace(r"(\d),(\d)", r"\1.\2", regex=True)), _DURATION
+    )
+    days, hours, minutes, seconds = (_part(parts, name) for name in "dhms")
+    return np.nan_to_num(days) * 86400 + hours * 3600 + minutes * 60 + seconds
+
+
+def dates(column: pd.Series, order: str, decimal: str = "point") -> Values:
+    """Seconds since 1970, from written dates, Unix times or a spreadsheet's day numbers."""
+    number = numbers(column, decimal)
+    if np.isfinite(number).any():
+        size = np.nanmedian(number)
+        if 20_000 < size < 80_000:
+            return (number - 25_569) * 86400
+        scales = (scale for scale in (1, 1e3, 1e6, 1e9) if 3e8 < size / scale < 5e9)
+        return number / next(scales, np.nan)
+    written = text(column)
+    parts = pc.extract_regex(pa.array(written), _DATE)
+    if parts.null_count == len(parts):  # months in words, or a time zone
+        written = written.where(written.str.contains(r"\d{4}|[A-Za-z]{3}"))
+        for spelling in ("ISO8601", "mixed"):
+            with warnings.catch_warnings(action="ignore"):
+                moments = pd.to_datetime(
+                    written,
+                    format=spelling,
+                    dayfirst=order == "day-first",
+                    utc=True,
+                    errors="coerce",
+                )
+            if moments.notna().any():
+                break
+        return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+    a, b, c, hour, minute, second = (_part(parts, name) for name in "abchms")
+    month, day = (b, a) if order == "day-first" else (a, b)
+    year = np.where(c < 100, c + np.where(c < 70, 2000, 1900), c)
+    codes, days = pd.factorize(
+        np.where(a > 999, a * 1e4 + b * 100 + c, year * 1e4 + month * 100 + day)
+    )
+    midnights = pd.to_datetime([f"{d:08.0f}" for d in days], format="%Y%m%d", errors="coerce")
+    midnight = np.append((midnights - pd.Timestamp(0)).total_seconds(), np.nan)[codes]
+    half = pc.utf8_lower(pc.struct_field(parts, "half")).fill_null("")
+    am, pm = (np.asarray(pc.equal(half, word)) for word in ("am", "pm"))
+    hour = np.where(am | pm, hour % 12 + 12 * pm, hour)
+    return midnight + np.nan_to_num(hour * 3600 + minute * 60) + np.nan_to_num(second)
+
+
+def _part(parts: pa.Array, name: str) -> Values:
+    part = pc.replace_substring(pc.struct_field(parts, name), ",", ".")
+    return _floats(pc.if_else(pc.equal(part, ""), None, part))
+
+
+def _floats(written: pa.Array) -> Values:
+    return np.asarray(pc.cast(written, pa.float64()).fill_null(np.nan))
