@@ -21,11 +21,13 @@
 # %% tags=["parameters", "hide-cell"]
 quick = False
 simulated = False
-cell_names = ["B0005", "B0006", "B0018"]
+cell_names = ["B0005", "B0006", "B0018", "B0007"]  # the paper's three, and one more
+cell = ""  # a name or a path: your own cell, for "On another cell"
+siblings = []  # cells of its type to train on
 seed = 0  # the first of the networks' seeds
 sigma = 10.0  # weight of the smoothing, which the paper does not state
 
-# %% tags=["hide-cell"]
+# %% tags=["hide-cell", "own-cell"]
 import numpy as np
 import pandas as pd
 import sympy as sp
@@ -37,23 +39,26 @@ from cellbook.features.conditions import (
     charges_by_position,
     working_conditions,
 )
-from cellbook.methods.jiang2020 import Fusion
+from cellbook.methods.jiang2020 import Fusion, on_cell
 from cellbook.models.fade import FadeModel, fade_curve, smooth
 from cellbook.models.network import Network, forward
 from cellbook.plots.cells import ageing_curves, one_cycle
 from cellbook.plots.diagram import flow
 from cellbook.plots.jiang2020 import estimate
 from cellbook.plots.style import BLUE, INK, ORANGE, legend_below, panels
+from cellbook.plots.trial import trial
 from cellbook.publishing.chapter import Chapter, tally
 
-chapter = Chapter("jiang2020", simulated)
-cells = chapter.load(cell_names)
-soh = {name: cell.cycles.set_index("cycle")["soh"] for name, cell in cells.items()}
+chapter = Chapter("jiang2020", simulated, own=bool(cell))
 seeds = range(seed, seed + (3 if quick else 20))
 epochs = 200 if quick else 1000
 chapter.glue("seeds", len(seeds))
 chapter.glue("epochs", epochs)
 chapter.glue("sigma", sigma)
+
+# %% tags=["hide-cell"]
+cells = chapter.load(cell_names[:3])
+soh = {name: each.cycles.set_index("cycle")["soh"] for name, each in cells.items()}
 
 # %% [markdown]
 # ## The idea
@@ -295,9 +300,9 @@ mu = 1e-3
 for _ in range(50):
     output, J = forward(weights, inputs)
     e = target - output
-    trial = weights + np.linalg.solve(J.T @ J + mu * np.eye(19), J.T @ e)
-    if np.sum((target - forward(trial, inputs)[0]) ** 2) < e @ e:
-        weights, mu = trial, mu / 10
+    tried = weights + np.linalg.solve(J.T @ J + mu * np.eye(19), J.T @ e)
+    if np.sum((target - forward(tried, inputs)[0]) ** 2) < e @ e:
+        weights, mu = tried, mu / 10
     else:
         mu *= 10
 print(f"RMSE after 50 tries: {rmse(target, forward(weights, inputs)[0]):.4f}")
@@ -317,8 +322,8 @@ print(f"RMSE after 50 tries: {rmse(target, forward(weights, inputs)[0]):.4f}")
 # %%
 def features(pairing, loaded_only=False):
     return {
-        name: working_conditions(cell, pairing, loaded_only).assign(soh=soh[name])
-        for name, cell in cells.items()
+        name: working_conditions(each, pairing, loaded_only).assign(soh=soh[name])
+        for name, each in cells.items()
     }
 
 
@@ -447,10 +452,11 @@ chapter.compare(rows, "The paper's Table 7: the curve alone")
 # ### The fusion estimate
 #
 # Each cell in turn is held out, and the network is trained on the other two for
-# {glue:text}`epochs` epochs. Inputs and target are scaled to $[-1, 1]$ on the training cells. The
-# paper's Table 6 does not name a training method that we can identify, so we run both of ours. The verdicts
-# use Levenberg-Marquardt, the usual choice for so small a network. A network's result depends on
-# its starting weights, so every score is a median over {glue:text}`seeds` seeds.
+# {glue:text}`epochs` epochs. Inputs and target are scaled to $[-1, 1]$ on the training cells. In our
+# copy of the paper, Table 6 gives the training function as "Trained", which may be a misprint of
+# `traingd`, MATLAB's gradient descent. The verdicts use Levenberg-Marquardt, the usual choice for so
+# small a network, and {ref}`jiang2020-held-out` shows both. A network's result depends on its
+# starting weights, so every score is a median over {glue:text}`seeds` seeds.
 
 
 # %%
@@ -545,6 +551,9 @@ for rival in ("LSTM", "CNN"):
 chapter.compare(chapter.claims("Text"), "What the paper states in its text")
 
 # %% [markdown]
+# The network does improve on the curve for B0006 and B0018, as the paper says. But its errors are
+# several times the printed ones, and it spoils B0005, which the curve already fitted.
+#
 # ## Under scrutiny
 #
 # (jiang2020-parameters)=
@@ -614,8 +623,8 @@ loaded = {
 }
 figure, (left, right) = panels(1, 2, height=3.2)
 leak = {}
-for name, cell in cells.items():
-    currents = [cell.discharge(n)["current_ampere"] for n in soh[name].index]
+for name, each in cells.items():
+    currents = [each.discharge(n)["current_ampere"] for n in soh[name].index]
     share = [np.mean(current < current.min() / 2) for current in currents]
     whole, under_load = (
         t[name]["discharge_current_ampere"] for t in (tables, loaded)
@@ -770,7 +779,39 @@ chapter.glue("shifted", int(shifted.sum()))
 # Pairing by position gives {glue:text}`shifted` cycles of B0005 a charge other than the one just
 # before them (the {doc}`data chapter <data>` shows why). Pairing them by time does not rescue the
 # result.
+
+# %% [markdown] tags=["own-cell"]
+# ## On another cell
 #
+# Here is the whole method on {glue:text}`other`, with each discharge paired with the charge before
+# it and flagged cycles left out. {glue:text}`other_notes` To try a cell of your own, and cells of
+# its type to train on, run
+#
+# ```text
+# cellbook build jiang2020 -p cell PATH -p siblings PATH,PATH
+# ```
+
+# %% tags=["own-cell"]
+given = [cell, *siblings] if cell else [cell_names[-1], *cell_names[:-1]]
+other, *teachers = chapter.load(given).values()
+outcome = on_cell(other, teachers, seeds[:5], epochs, sigma)
+
+# %% tags=["hide-input", "own-cell"]
+chapter.glue("other", other.name)
+chapter.glue("other_notes", " ".join(outcome.notes))
+chapter.figure(
+    trial(outcome, "SOH"),
+    f"The method on {other.name}: the median of {len(seeds[:5])} networks. "
+    "Any shaded cycles were used in training.",
+    "Measured and estimated SOH on the left, and the errors on the right.",
+)
+
+# %% tags=["hide-input", "own-cell"]
+chapter.table(
+    outcome.errors(), "Error of SOH on the cycles not used in training", ".4f"
+)
+
+# %% [markdown]
 # ## Errata
 #
 # | Where | What we read |
@@ -894,5 +935,5 @@ chapter.table(
 # ```{solution-end}
 # ```
 
-# %% tags=["remove-cell"]
+# %% tags=["remove-cell", "own-cell"]
 chapter.finish()

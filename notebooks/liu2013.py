@@ -21,11 +21,14 @@
 # %% tags=["parameters", "hide-cell"]
 quick = False
 simulated = False
-cell_names = ["B0005", "B0006", "B0018", "CS2_8", "CS2_33"]
+cell_names = ["B0005", "B0006", "B0018", "CS2_8", "CS2_33", "B0007"]
 second_sibling = "CS2_35"  # the paper's is "CS2_21"
-seed = 0
+cell = ""  # a name or a path: your own cell, for "On another cell"
+siblings = []  # cells of its type, with longer lives on record
+eol_ah = 0.0  # its threshold; 0 means 80% of its first capacity
+seed = 0  # of the particle filter
 
-# %% tags=["hide-cell"]
+# %% tags=["hide-cell", "own-cell"]
 import time
 import timeit
 from typing import NamedTuple
@@ -47,6 +50,7 @@ from cellbook.methods.liu2013 import (
     capacities,
     forecast,
     next_capacity,
+    on_cell,
     remaining,
     rest_hours,
 )
@@ -64,9 +68,13 @@ from cellbook.plots.style import (
     legend_below,
     panels,
 )
+from cellbook.plots.trial import trial
 from cellbook.publishing.chapter import Chapter, tally
 
+chapter = Chapter("liu2013", simulated, own=bool(cell))
 
+
+# %% tags=["hide-cell"]
 class Task(NamedTuple):
     siblings: list
     origin: int
@@ -74,13 +82,12 @@ class Task(NamedTuple):
     steps: int  # how far a forecast is followed
 
 
-chapter = Chapter("liu2013", simulated)
-cells = chapter.load([*cell_names, second_sibling])
+cells = chapter.load([*cell_names[:-1], second_sibling])
 tasks = {
     "B0018": Task(["B0005", "B0006"], 50, 1.38, 400),
     "CS2_33": Task(["CS2_8", second_sibling], 280, 0.88, 2500),
 }
-life = {name: capacities(cell) for name, cell in cells.items()}
+life = {name: capacities(each) for name, each in cells.items()}
 end = {
     name: cells[name].end_of_life(task.eol_ah) or len(life[name])
     for name, task in tasks.items()
@@ -93,33 +100,24 @@ chapter.glue("particles", particles)
 def run(name, reading=None, origin=None):
     """The forecasts for a test cell, which is seen only up to the origin."""
     task = tasks[name]
-    past, siblings = (
-        cells[name].until(origin or task.origin),
-        [cells[s] for s in task.siblings],
-    )
-    return forecast(past, siblings, task.eol_ah, task.steps, reading or Reading())
+    past = cells[name].until(origin or task.origin)
+    others = [cells[sibling] for sibling in task.siblings]
+    return forecast(past, others, task.eol_ah, task.steps, reading or Reading())
 
 
 def rul_error(name, curve, origin=None):
     """Forecast minus true RUL; NaN where the forecast gives none."""
-    return (
-        (origin or tasks[name].origin)
-        + remaining(curve, tasks[name].eol_ah)
-        - end[name]
-    )
+    task = tasks[name]
+    return (origin or task.origin) + remaining(curve, task.eol_ah) - end[name]
 
 
 def outcome(name, curve):
     """The error in cycles, or why there is none."""
     if np.isfinite(error := rul_error(name, curve)):
-        return f"{error:+.0f}".replace("-", "−")
-    return (
-        "undefined"
-        if np.isnan(curve[0])
-        else "diverges"
-        if np.isnan(curve[-1])
-        else "never crosses"
-    )
+        return f"{error:+.0f}".replace("-", "−") if error else "0"
+    if np.isnan(curve[0]):
+        return "undefined"
+    return "diverges" if np.isnan(curve[-1]) else "never crosses"
 
 
 results = {name: run(name) for name in tasks}
@@ -542,6 +540,12 @@ chapter.compare(
 )
 
 # %% [markdown]
+# On B0018 our curves are as near the measured capacities as the paper's, or nearer, yet most of them
+# cross the threshold at another cycle. The cell fades so slowly there that a small error in capacity
+# is a large one in life. On CS2_33 the fusions fail: three diverge and the fourth ends far too early.
+# ND-AR (2) is "better" there only because the paper's own forecast explodes sooner than ours. The
+# paper itself calls the EKF's error of zero a coincidence.
+#
 # ### Table 4: Kalman against particles
 #
 # The paper does not say which factor it uses here. We take NSDP-AR (2), its best on this cell, and
@@ -594,6 +598,12 @@ ax.bar(
     label="particle filter",
 )
 ax.axvline(end["CS2_33"] - task.origin, color=RED, linestyle="--", label="true RUL")
+ax.axvline(
+    remaining(by_particles, task.eol_ah),
+    color=INK,
+    linewidth=1,
+    label="the mean crosses",
+)
 ax.set(
     xlabel="RUL (cycles)",
     ylabel="Probability",
@@ -759,11 +769,11 @@ for label, rests in (
     gain = next_capacity(found, 0, 24.0 if "Real" in label else 1.0)[0]
     rows[label] = dict(zip(names, found, strict=True)) | {
         "least singular value": singular[-1],
-        "gain from a day's rest (Ah)": gain,
+        "gain from a rest (Ah)": gain,
     }
 chapter.table(
     pd.DataFrame(rows).T.rename_axis("B0018"),
-    "The model with constant and with real rests",
+    "The model with constant rests, and with real ones (the gain is for a day)",
     ".4f",
 )
 
@@ -884,7 +894,44 @@ chapter.figure(
 # Over all the starts, the 95% band holds {glue:text}`inside_B0018`% of the later capacities of B0018 and
 # {glue:text}`inside_CS2_33`% of those of CS2_33. The particle filter's distribution rests on the same
 # assumption, and is as overconfident.
+
+# %% [markdown] tags=["own-cell"]
+# ## On another cell
 #
+# Here is the method on {glue:text}`other`, from the middle of its life or, if it is still alive, from
+# its last cycle. Capacities are scaled to NASA's 2 Ah for the filter, whose noises were set for that
+# size. {glue:text}`other_notes` To try a cell of your own, for which a table of capacities is enough, run
+#
+# ```text
+# cellbook build liu2013 -p cell PATH -p siblings PATH,PATH -p eol_ah 1.4
+# ```
+
+# %% tags=["own-cell"]
+given = [cell, *siblings] if cell else [cell_names[-1], *cell_names[:2]]
+other, *teachers = chapter.load(given).values()
+attempt = on_cell(other, teachers, eol_ah)
+
+# %% tags=["hide-input", "own-cell"]
+chapter.glue("other", other.name)
+chapter.glue("other_notes", " ".join(attempt.notes))
+chapter.figure(
+    trial(attempt, "Capacity (Ah)"),
+    f"Forecasts of {other.name} from the shaded cycles.",
+    "Measured capacity and forecasts on the left, and their errors on the right.",
+)
+
+# %% tags=["hide-input", "own-cell"]
+left = attempt.lives.iloc[0]
+frame = pd.DataFrame(
+    {
+        "RUL (cycles)": left.drop("true"),
+        "True RUL": left["true"],
+        "RMSE (Ah)": attempt.errors()["RMSE"],
+    }
+)
+chapter.table(frame.rename_axis("Method"), "The forecasts; a dash means no answer")
+
+# %% [markdown]
 # ## Errata
 #
 # | Where | What we read |
@@ -984,5 +1031,5 @@ for estimator in (ar.burg, ar.yule_walker):
 # ```{solution-end}
 # ```
 
-# %% tags=["remove-cell"]
+# %% tags=["remove-cell", "own-cell"]
 chapter.finish()

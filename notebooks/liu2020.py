@@ -12,16 +12,19 @@
 # ```{admonition} The verdict
 # With the charge that *follows* each discharge we measure an RMSE of {glue:text}`rmse_B0005` on B0005 and
 # {glue:text}`rmse_B0007` on B0007, near the paper's figures, but {glue:text}`rmse_B0006` on B0006, over twice its figure.
-# The grey relational grades come out as {glue:text}`tally_grades`. A linear regression does as well or better on
-# two of the three cells, and on a public stand-in, a harder test than the paper's, the claim about dynamic discharge does not hold.
+# We could not recover the tables of grey relational grades ({glue:text}`tally_grades`), and a linear
+# regression does about as well or better on two of the three cells. The claim about dynamic discharge
+# fails on a public stand-in, which is a harder test than the paper's.
 # ```
 
 # %% tags=["parameters", "hide-cell"]
 quick = False
 simulated = False
+cell_names = ["B0005", "B0006", "B0007", "RW26", "B0018"]  # the paper's come first
+cell = ""  # a name or a path: your own cell, for "On another cell"
 seed = 0  # the first of the searches' seeds
 
-# %% tags=["hide-cell"]
+# %% tags=["hide-cell", "own-cell"]
 from itertools import combinations, product
 
 import numpy as np
@@ -34,26 +37,29 @@ from sklearn.svm import SVR
 from cellbook.evaluation.metrics import mape, max_error, rmse
 from cellbook.features.charge_times import TIMES, charge_times, stage_ends
 from cellbook.features.relation import grey_grades
-from cellbook.methods.liu2020 import SearchedSVR, enhanced_indicator
+from cellbook.methods.liu2020 import SearchedSVR, enhanced_indicator, on_cell
 from cellbook.models.population import particle_swarm, trials
 from cellbook.models.svr import FastScorer, TwoTermSVR, two_term_kernel
 from cellbook.plots.diagram import flow
 from cellbook.plots.style import BLUE, GREY, INK, ORANGE, legend_below, panels
+from cellbook.plots.trial import trial
 from cellbook.publishing.chapter import Chapter, tally
 
-chapter = Chapter("liu2020", simulated)
-cells = chapter.load(["B0005", "B0006", "B0007"])
+chapter = Chapter("liu2020", simulated, own=bool(cell))
 runs, few, generations = (2, 1, 25) if quick else (50, 3, 500)
-NAMES = ["CCCT", "CVCT", "FST"]
-rng = np.random.default_rng(seed)
 for key, value in {"runs": runs, "few": few, "generations": generations}.items():
     chapter.glue(key, value)
+
+# %% tags=["hide-cell"]
+cells = chapter.load(cell_names[:3])
+NAMES = ["CCCT", "CVCT", "FST"]
+rng = np.random.default_rng(seed)
 
 
 def times(pairing, cutoff_ampere=0.02):
     return {
-        name: charge_times(cell, cell.paired_charges(pairing), cutoff_ampere)
-        for name, cell in cells.items()
+        name: charge_times(each, each.paired_charges(pairing), cutoff_ampere)
+        for name, each in cells.items()
     }
 
 
@@ -68,14 +74,14 @@ data = tables["following"]
 
 # %% tags=["hide-input"]
 figure, ax = panels()
-for name, cell in cells.items():
-    ax.plot(cell.cycles["cycle"], cell.cycles["discharge_capacity_ah"], label=name)
+for name, each in cells.items():
+    ax.plot(each.cycles["cycle"], each.cycles["discharge_capacity_ah"], label=name)
 ax.set(xlabel="Cycle", ylabel="Capacity (Ah)")
 ax.legend()
 chapter.figure(
     figure,
     "Capacity fade (the paper's Figure 1).",
-    "Three saw-toothed falling lines.",
+    "Three saw-toothed falling lines. B0006 starts highest and ends lowest.",
 )
 
 # %% [markdown]
@@ -582,7 +588,7 @@ for ax, name in zip(axes, cells, strict=True):
     )
 chapter.figure(
     figure,
-    "Every run of both methods (the paper's Figure 7).",
+    "Every run of both methods (the paper's Figure 7). Each panel has its own scale.",
     "Box plots of test error, with a dot for each run.",
 )
 
@@ -650,6 +656,8 @@ for label, table in walks.items():
 left.axvspan(7.5, 10.5, color=GREY, alpha=0.15)
 left.set(xlabel="Reference discharge", ylabel="SOH")
 right.set(xlabel="Reference discharge", ylabel="CCCT (s)")
+for ax in (left, right):
+    ax.locator_params(axis="x", integer=True)
 legend_below(figure)
 chapter.figure(
     figure,
@@ -671,6 +679,9 @@ chapter.compare(chapter.claims("Section 5.4"), "Section 5.4")
 #
 # (liu2020-seeds)=
 # ### Pairing, the norm, the bounds and a straight line
+#
+# How much of the result rests on what we had to guess? Each row below changes one choice, and the last
+# two replace the whole method with a straight-line fit.
 
 
 # %% tags=["hide-input"]
@@ -718,6 +729,9 @@ chapter.table(
 # only at cycle 90, a sharp recovery among the training cycles. Their test cycles stay well inside it.
 #
 # ### What weight does each indicator get?
+#
+# A search is easier to trust once you have looked at what it found. Here are $a$, $b$ and $c$ of
+# {eq}`liu2020-indicator`, as shares of their sum.
 
 # %% tags=["hide-input"]
 weights = pd.DataFrame(
@@ -749,7 +763,10 @@ suspects = {
     ).set_axis(six.index),
 }
 causes = pd.concat(
-    [medians(de)[["B0006"]].set_axis(["As above"]), medians(repeat(suspects, few))]
+    [
+        medians(de)[["B0006"]].set_axis(["As above"]),
+        medians(repeat(suspects, few))[list(suspects)],
+    ]
 )
 chapter.table(causes.rename_axis("B0006").to_frame(), "Test RMSE of SOH", ".4f")
 slopes = {
@@ -773,15 +790,47 @@ chapter.glue("unfinished", int((~six["finished"]).sum()))
 # rate stays nearly steady. One gentle curve cannot follow that, and the error plot shows the estimate
 # drifting away over the last cycles. We have not found the reading
 # that gives the paper's figure for this cell.
+
+# %% [markdown] tags=["own-cell"]
+# ## On another cell
 #
+# Here is the whole method on {glue:text}`other`. It uses the charge *before* each discharge, which is
+# the one that you would have in service, and splits the unflagged cycles in the paper's proportions.
+# {glue:text}`other_notes` To try a cell of your own, run
+#
+# ```text
+# cellbook build liu2020 -p cell PATH
+# ```
+
+# %% tags=["own-cell"]
+(other,) = chapter.load([cell or cell_names[-1]]).values()
+outcome = on_cell(other, range(seed, seed + few), generations)
+
+# %% tags=["hide-input", "own-cell"]
+chapter.glue("other", other.name)
+chapter.glue("other_notes", " ".join(outcome.notes))
+chapter.figure(
+    trial(outcome, "SOH"),
+    f"The method on {other.name}. Training and validation cycles are shaded.",
+    "Measured and estimated SOH on the left, and the errors on the right.",
+)
+
+# %% tags=["hide-input", "own-cell"]
+chapter.table(outcome.errors(), "Error of SOH on the test cycles", ".4f")
+
+# %% [markdown]
 # ## Errata
 #
-# - Eq. 3 has $f(x_i)$ where $\phi(x_i)$ is meant. Eq. 4 has a stray $\tfrac12$ and a double sum.
-# - Eq. 6 repeats Eq. 4 in place of the crossover, {eq}`liu2020-crossover`.
-# - Eq. 9 has $\min$ twice where $\max$ is meant.
-# - Eq. 11 prints the norm without its square, and with a comma for the minus sign.
-# - Table 5's entry for B0006 is none of Table 4's runs, and its caption names one cell of the three.
-# - The cells are rated 2 Ah, not 2.2 Ah.
+# | Where | What we read |
+# |:--|:--|
+# | Eq. 3 | It has $f(x_i)$ where $\phi(x_i)$ is meant. |
+# | Eq. 4 | It has a stray $\tfrac12$ and a double sum. |
+# | Eq. 6 | It repeats Eq. 4 in place of the crossover, {eq}`liu2020-crossover`. |
+# | Eq. 9 | It has $\min$ twice where $\max$ is meant. |
+# | Eq. 11 | The norm lacks its square, and has a comma for the minus sign. |
+# | Section 3.2 | The cells are rated 2 Ah, not 2.2 Ah. |
+# | Table 5 | Its entry for B0006 is none of Table 4's runs, and its caption names one cell of the three. |
+# | Table 5 | LGPFR's MAPE of 23% on B0005 cannot go with an RMSE of 0.0171. |
 #
 # ## Take-aways
 #
@@ -872,5 +921,5 @@ for name in cells:
 # ```{solution-end}
 # ```
 
-# %% tags=["remove-cell"]
+# %% tags=["remove-cell", "own-cell"]
 chapter.finish()

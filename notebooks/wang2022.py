@@ -22,17 +22,12 @@
 # %% tags=["parameters", "hide-cell"]
 quick = False
 simulated = False
-seed = (
-    0  # of the Gaussian process's starting points, and of the samples drawn from it
-)
-eol_ah = {
-    "B0005": 1.40,
-    "B0007": 1.45,
-    "B0029": 1.65,
-    "B0031": 1.70,
-}  # the paper's Table 1
+cell_names = ["B0005", "B0007", "B0029", "B0031", "B0018"]  # the paper's come first
+cell = ""  # a name or a path: your own cell, for "On another cell"
+eol_ah = 0.0  # its threshold; 0 means 80% of its first capacity
+seed = 0  # of the Gaussian process's starting points and samples
 
-# %% tags=["hide-cell"]
+# %% tags=["hide-cell", "own-cell"]
 import numpy as np
 import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
@@ -48,6 +43,7 @@ from cellbook.methods.wang2022 import (
     correlations,
     forecast_indicator,
     life_by_setting,
+    on_cell,
     paired_charges,
     paired_table,
     remaining_life,
@@ -62,31 +58,32 @@ from cellbook.models.kernel import (
 )
 from cellbook.plots.diagram import flow
 from cellbook.plots.style import BLUE, GREY, INK, ORANGE, RED, legend_below, panels
+from cellbook.plots.trial import trial
 from cellbook.plots.wang2022 import bands
 from cellbook.publishing.chapter import Chapter, tally
 
-chapter = Chapter("wang2022", simulated)
-cells = chapter.load(eol_ah)
+chapter = Chapter("wang2022", simulated, own=bool(cell))
+restarts = 1 if quick else 5
+settings = SETTINGS[::13] if quick else SETTINGS
+
+# %% tags=["hide-cell"]
+cells = chapter.load(cell_names[:4])
 capacity = {
-    n: cell.cycles.set_index("cycle")["discharge_capacity_ah"]
-    for n, cell in cells.items()
+    name: each.cycles.set_index("cycle")["discharge_capacity_ah"]
+    for name, each in cells.items()
 }
-if (
-    simulated
-):  # a simulated life is not the real one, so its end is put among the test cycles
-    eol_ah = {name: q.quantile(0.2) for name, q in capacity.items()}
-end = {name: cell.end_of_life(eol_ah[name]) for name, cell in cells.items()}
-split = {
-    name: int(0.6 * len(q)) for name, q in capacity.items()
-}  # the last training cycle
+threshold = {"B0005": 1.40, "B0007": 1.45, "B0029": 1.65, "B0031": 1.70}  # Table 1
+if simulated:
+    # A simulated life is not the real one, so its end is put among the test cycles.
+    threshold = {name: q.quantile(0.2) for name, q in capacity.items()}
+end = {name: each.end_of_life(threshold[name]) for name, each in cells.items()}
+split = {name: int(0.6 * len(q)) for name, q in capacity.items()}  # ends training
 pairings = ("position", "preceding", "following")
 paired = {
-    p: {name: paired_table(cell, p) for name, cell in cells.items()}
+    p: {name: paired_table(each, p) for name, each in cells.items()}
     for p in pairings
 }
 tables = paired["position"]
-restarts = 1 if quick else 5
-settings = SETTINGS[::13] if quick else SETTINGS
 chapter.glue("restarts", restarts)
 chapter.glue("settings", len(settings))
 chapter.glue("horizon", HORIZON)
@@ -111,13 +108,18 @@ later = q.loc[: end["B0005"]].diff().idxmax()
 earlier = (q.loc[: later - 2] - q[later]).abs().idxmin()
 figure, ax = panels()
 ax.plot(q)
-ax.axhline(eol_ah["B0005"], color=GREY, ls="--")
-for letter, n in (("A", earlier), ("B", later)):
+ax.axhline(threshold["B0005"], color=GREY, ls="--")
+for letter, n, shift, side in (
+    ("A", earlier, -7, "right"),
+    ("B", later, 7, "left"),
+):
     ax.plot(n, q[n], "o", color=RED, ms=6)
     ax.annotate(
         f"{letter}: RUL {end['B0005'] - n}",
         (n, q[n]),
-        xytext=(3, 7),
+        xytext=(shift, shift),
+        ha=side,
+        va="center",
         textcoords="offset points",
     )
 ax.set(xlabel="Cycle", ylabel="Capacity (Ah)")
@@ -137,7 +139,7 @@ rows = {
     n: {
         "Cycles": len(capacity[n]),
         "Last training cycle": split[n],
-        "Threshold (Ah)": eol_ah[n],
+        "Threshold (Ah)": threshold[n],
         "First cycle below it": end[n],
     }
     for n in cells
@@ -475,7 +477,9 @@ for source, method in sources.items():
             chapter.measure(source, name, quantity, measured[source, name][feature])
     rows = {
         f: {
-            n: f"{measured[source, n][f]:.4f} ({printed[source, n][f]:.4f})"
+            n: f"{measured[source, n][f]:.4f} ({printed[source, n][f]:.4f})".replace(
+                "-", "−"
+            )
             for n in cells
         }
         for f in FEATURES
@@ -586,8 +590,9 @@ chapter.glue("tally_capacity", tally(chapter.claims("Table 5")))
 chapter.compare(chapter.claims("Table 5"), "The paper's Table 5: error of capacity")
 
 # %% [markdown]
-# The idea works: one number from a charge tracks capacity, jumps included. Our errors are larger
-# than the paper's, though.
+# The idea works: one number from a charge tracks capacity. But our errors are larger than the paper's,
+# and each jump arrives a cycle late. A charge refills what the *last* discharge took out, so it shows a
+# recovery only after a discharge has.
 #
 # ### Remaining life
 #
@@ -605,13 +610,13 @@ true_life = {name: end[name] - np.array(origins[name]) for name in cells}
 
 
 def search(model, z, name):
-    lives = life_by_setting(model, z, origins[name], eol_ah[name], settings)
+    lives = life_by_setting(model, z, origins[name], threshold[name], settings)
     return abs(lives - true_life[name]).mean(axis=1)
 
 
 def life(name, setting, noise=False):
     future = forecast_indicator(indicator[name], origins[name], *settings[setting])
-    counts = remaining_life(models[name], future, eol_ah[name], noise)
+    counts = remaining_life(models[name], future, threshold[name], noise)
     result = pd.DataFrame(counts, origins[name], ["estimate", "low", "high"])
     return result.assign(true=true_life[name])
 
@@ -637,6 +642,9 @@ chapter.glue(
 chapter.compare(chapter.claims("Table 6"), "The paper's Table 6: error of RUL")
 
 # %% [markdown]
+# The forecasts count down at about the right pace, but from the wrong start: steadily late on B0005,
+# and early on B0007.
+#
 # ### Equal health, different lives
 #
 # The paper closes with two pairs of cycles that have almost the same capacity. The capacities that
@@ -691,6 +699,8 @@ chapter.compare(chapter.claims("Table 7"), "The paper's Table 7 in full")
 
 # %% [markdown]
 # ### What the text claims
+#
+# The paper's text and its English summary also set bounds on the errors, and compare them with a rival's.
 
 # %% tags=["hide-input"]
 standard = {name: fit(tables[name], name, standardise=True) for name in cells}
@@ -763,9 +773,8 @@ chapter.compare(chapter.claims("Text"), "The paper's statements")
 # B0005 and B0007 have a doubled charge and, later, a missing one.
 
 # %% tags=["hide-input"]
-cell = cells["B0005"]
-when = cell.operations.set_index(["kind", "number"])["operation"]
-used = paired_charges(cell, "position")
+when = cells["B0005"].operations.set_index(["kind", "number"])["operation"]
+used = paired_charges(cells["B0005"], "position")
 next_discharge = when["discharge"].searchsorted(when["charge"][used]) + 1
 offset = pd.Series(next_discharge - used.index, used.index)
 chapter.glue("stale", int((offset < 0).sum()))
@@ -818,7 +827,7 @@ chapter.glue("following_rmse", score(results["following"]["B0005"]), ".4f")
 # %% tags=["hide-input"]
 moved = {}
 for volt in (4.195, 4.205):
-    shifted = {n: paired_table(cell, "position", volt) for n, cell in cells.items()}
+    shifted = {n: paired_table(cells[n], "position", volt) for n in cells}
     moved[volt] = pd.DataFrame(
         {(s, n): correlations(shifted[n], sources[s]) for s, n in printed}
     )
@@ -939,6 +948,7 @@ for ax, (title, fitted) in zip(axes, both.items(), strict=True):
     ax.plot(z[training], q[training], ".", color=INK, label="training")
     ax.plot(z[~training], q[~training], ".", color=ORANGE, label="test")
     ax.set(title=title, xlabel="Indicator (s)", ylabel="Capacity (Ah)")
+    ax.locator_params(axis="x", nbins=4)
     chapter.glue(f"length_{title[0]}", fitted["B0005"].process_.settings_[1], ".0f")
 chapter.glue("span", np.ptp(z[training]), ".0f")
 legend_below(figure)
@@ -957,6 +967,9 @@ chapter.figure(
 #
 # (wang2022-coverage)=
 # ### Do 95% intervals cover 95%?
+#
+# Count the test cycles whose true value lies inside the interval: first with the paper's formula, which
+# bounds only the curve, and then with the noise term $\sigma_n^2$ added.
 
 # %% tags=["hide-input"]
 rows = {}
@@ -1005,7 +1018,7 @@ show(
 
 # %% tags=["hide-input"]
 past = {n: setting_from_past(indicator[n].loc[: split[n]], settings) for n in cells}
-line = {n: straight_line_life(capacity[n], origins[n], eol_ah[n]) for n in cells}
+line = {n: straight_line_life(capacity[n], origins[n], threshold[n]) for n in cells}
 rows = {
     "The past": {n: errors[n][past[n]] for n in cells},
     "The sister": {n: errors[n][from_sister[n]] for n in cells},
@@ -1057,7 +1070,49 @@ chapter.figure(
 # that does as well. The straight line averages {glue:text}`line_mae` cycles, against
 # {glue:text}`life_mae` for the sister's settings: it wins on the two long lives, and loses on the
 # two short ones.
+
+# %% [markdown] tags=["own-cell"]
+# ## On another cell
 #
+# Here is the whole method on {glue:text}`other`, with nothing taken from the future. Each capacity is
+# paired with the charge before it, and the first 60% of the life fit the PCA and the process and
+# choose the LS-SVM's settings. {glue:text}`other_notes` To try a cell of your own, run
+#
+# ```text
+# cellbook build wang2022 -p cell PATH -p eol_ah 1.4
+# ```
+
+# %% tags=["own-cell"]
+(other,) = chapter.load([cell or cell_names[-1]]).values()
+outcome = on_cell(other, eol_ah, settings, restarts, seed)
+
+# %% tags=["hide-input", "own-cell"]
+chapter.glue("other", other.name)
+chapter.glue("other_notes", " ".join(outcome.notes))
+chapter.figure(
+    trial(outcome, "Capacity (Ah)"),
+    f"The method on {other.name}. Training cycles are shaded.",
+    "Measured and estimated capacity on the left, and the errors on the right.",
+)
+
+# %% tags=["hide-input", "own-cell"]
+chapter.table(
+    outcome.errors(), "Error of capacity on the test cycles, in Ah", ".3g"
+)
+forecasts = outcome.lives.drop(columns="true")
+frame = pd.DataFrame(
+    {
+        "Starts": len(forecasts),
+        "With no RUL": forecasts.isna().sum(),
+        "MAE of the others": forecasts.sub(outcome.lives["true"], axis=0)
+        .abs()
+        .mean(),
+        f"RUL at cycle {forecasts.index[-1]}": forecasts.iloc[-1],
+    }
+)
+chapter.table(frame.rename_axis("Forecaster"), "Remaining life, in cycles", ".1f")
+
+# %% [markdown]
 # ## Errata
 #
 # | Where | Printed | Should be |
@@ -1168,7 +1223,7 @@ for name in cells:
         [np.polyval(line, np.arange(1, HORIZON + 1)) for line in fits]
     )
     row[name] = mae(
-        true_life[name], remaining_life(models[name], future, eol_ah[name])[:, 0]
+        true_life[name], remaining_life(models[name], future, threshold[name])[:, 0]
     )
 show({"A line in z": row}, "Forecaster", "MAE of RUL in cycles", ".2f")
 
@@ -1176,5 +1231,5 @@ show({"A line in z": row}, "Forecaster", "MAE of RUL in cycles", ".2f")
 # ```{solution-end}
 # ```
 
-# %% tags=["remove-cell"]
+# %% tags=["remove-cell", "own-cell"]
 chapter.finish()

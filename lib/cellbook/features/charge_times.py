@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from cellbook.data.cell import Cell
+from cellbook.features.charge import FULL_VOLT, constant_current_end
 
 TIMES = ["ccct_second", "cvct_second", "fst_second"]
-SEGMENT_VOLT, FULL_VOLT = 3.9, 4.2
+SEGMENT_VOLT = 0.3  # the fixed segment starts this far below the full voltage
 
 
 def stage_ends(
-    charge: pd.DataFrame, cutoff_ampere: float = 0.02, skip: int = 2
+    charge: pd.DataFrame, cutoff_ampere: float = 0.02, skip: int = 2, full_volt: float = FULL_VOLT
 ) -> tuple[float, float, float]:
     """Seconds until the segment's voltage, until the full voltage, and until the cut-off current.
 
@@ -20,15 +21,20 @@ def stage_ends(
     """
     values = charge[["step_time_second", "voltage_volt", "current_ampere"]].to_numpy()[skip:]
     time, volt, current = values[np.isfinite(values).all(axis=1)].T
-    if not (volt >= FULL_VOLT).any():
+    full = constant_current_end(volt, full_volt)
+    if full is None:
         return np.nan, np.nan, np.nan
-    full = np.argmax(volt >= FULL_VOLT)
+    segment = np.argmax(volt >= round(full_volt - SEGMENT_VOLT, 6))
     done = time[full:][current[full:] <= cutoff_ampere]
-    return time[np.argmax(volt >= SEGMENT_VOLT)], time[full], done[0] if len(done) else time[-1]
+    return time[segment], time[full], done[0] if len(done) else time[-1]
 
 
 def charge_times(
-    cell: Cell, charges: pd.Series, cutoff_ampere: float = 0.02, skip: int = 2
+    cell: Cell,
+    charges: pd.Series,
+    cutoff_ampere: float = 0.02,
+    skip: int = 2,
+    full_volt: float = FULL_VOLT,
 ) -> pd.DataFrame:
     """Time at constant current, at constant voltage, and in the fixed segment, by cycle.
 
@@ -39,7 +45,7 @@ def charge_times(
     rows = {}
     for cycle, number in charges.dropna().items():
         charge = cell.charge(number)
-        segment, full, end = stage_ends(charge, cutoff_ampere, skip)
+        segment, full, end = stage_ends(charge, cutoff_ampere, skip, full_volt)
         least = charge["current_ampere"][charge["step_time_second"] >= full].min()
         rows[cycle] = full, end - full, full - segment, least <= cutoff_ampere
     table = pd.DataFrame.from_dict(rows, orient="index", columns=[*TIMES, "finished"])

@@ -1,6 +1,6 @@
 """Jiang, Zhang, Xia and Liu (2020): a fade curve, corrected by a network on working conditions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Protocol, Self
 
 import numpy as np
@@ -8,7 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cellbook.arrays import Array
-from cellbook.models.fade import fade_curve
+from cellbook.data.cell import Cell
+from cellbook.features.conditions import working_conditions
+from cellbook.methods.any_cell import Trial, enough, sound_cycles
+from cellbook.models.fade import FadeModel, fade_curve
+from cellbook.models.network import Network
 
 
 class Regressor(Protocol):
@@ -47,3 +51,41 @@ class Fusion:
         correction = np.full(len(x), np.nan)
         correction[whole] = self.regressor.predict(x[whole])
         return self._trend(table) + correction
+
+
+def on_cell(
+    cell: Cell,
+    siblings: Sequence[Cell] = (),
+    seeds: Iterable[int] = range(5),
+    epochs: int = 1000,
+    sigma: float = 10.0,
+) -> Trial:
+    """Estimate SOH on any cell with curves: the median over the networks' seeds.
+
+    As in the paper, the curve is fitted to the first sibling, with a negative alpha, and the
+    network to all of them. Without siblings, both learn from the cell's own first 60%.
+    """
+    table, *training = (_table(each) for each in (cell, *siblings))
+    known = 0 if siblings else int(table.index[int(0.6 * len(table)) - 1])
+    training = training or [table.loc[:known]]
+    first = training[0]
+    bridged = np.interp(np.arange(1, first.index[-1] + 1), first.index, first["soh"])
+    curve = FadeModel(sigma, knee=False).fit(bridged).parameters_
+    runs = [
+        Fusion(curve, Network(epochs=epochs, random_state=seed)).fit(training).predict(table)
+        for seed in seeds
+    ]
+    columns = {
+        "measured": table["soh"],
+        "Fusion": np.median(runs, axis=0),
+        "The curve alone": fade_curve(table.index - 1, *curve),
+        "The previous SOH": table["soh"].shift(),
+    }
+    names = " and ".join(sibling.name for sibling in siblings)
+    source = names or f"the cell's own cycles up to {known}, since no sibling was given"
+    return Trial(pd.DataFrame(columns), known, (f"The method learns from {source}.",))
+
+
+def _table(cell: Cell) -> pd.DataFrame:
+    table = working_conditions(cell, "preceding").assign(soh=sound_cycles(cell)["soh"])
+    return enough(cell, table.dropna(), "cycles with both a charge and a discharge")

@@ -5,17 +5,22 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from cellbook.arrays import Array
 from cellbook.data.cell import Cell
+from cellbook.errors import NotApplicable
 from cellbook.features.relation import grey_grades
+from cellbook.methods.any_cell import Trial, enough, sound_cycles, threshold
+from cellbook.methods.baselines import straight_line
 from cellbook.models import autoregression as ar
 from cellbook.models.fade import smooth
 from cellbook.models.kalman import kalman_filter, track
 
 NOISE = 1e-4  # the paper's variance for every process and observation noise
 RHO = 0.5463
+RATED_AH = 2.0  # of NASA's cells, for which the noises and the starting parameters were set
 RUNAWAY = 2  # a forecast has diverged once it exceeds this many times the first capacity
 FACTORS = {
     "ND-AR (1)": (False, 1),
@@ -122,6 +127,7 @@ def forecast(
 
     A curve is NaN from where it diverges. NSDP-AR is NaN throughout if an autoregressive forecast
     does not reach the threshold within `steps`, since the share of life is then undefined.
+    Without siblings there is no factor, and the only curve is the EKF's.
     """
     known = smooth(capacities(past), reading.sigma)
     origin = len(known)
@@ -163,10 +169,12 @@ def forecast(
                 }
             )
         factors = {
-            name: np.average([f[name] for f in fitted], axis=0, weights=grades) for name in FACTORS
+            name: np.average([f[name] for f in fitted], axis=0, weights=grades)
+            for name in (FACTORS if siblings else ())
         }
         observations, first = {}, {}
-        for name, (share, _) in FACTORS.items():
+        for name in factors:
+            share, _ = FACTORS[name]
             pairs = zip([*fitted, factors], [*arguments, argument], strict=True)
             first[name] = np.array([factor(f[name], u[share][0])[0] for f, u in pairs])
             values = plain * factor(factors[name], argument[share])[0]
@@ -176,7 +184,8 @@ def forecast(
     # With an infinitely noisy observation the filter runs on its model alone.
     curves = {"EKF": kalman_filter(*transition, plain, NOISE, np.inf)[0]}
     for name, observed in observations.items():
-        curves[name], variance = kalman_filter(*transition, observed, NOISE, NOISE)
+        curves[name] = kalman_filter(*transition, observed, NOISE, NOISE)[0]
+    variance = kalman_filter(*transition, plain, NOISE, NOISE)[1]  # whatever is observed
     order = ar.aic_order(known)
     return Forecast(
         states,
@@ -191,3 +200,43 @@ def forecast(
         curves,
         variance,
     )
+
+
+def on_cell(cell: Cell, siblings: Sequence[Cell] = (), eol_ah: float | None = None) -> Trial:
+    """Forecast any cell from the middle of its life, or from its last cycle if it is censored.
+
+    All capacities are scaled so that the cell starts at `RATED_AH`. Without siblings, only the
+    two forecasts that the fusion would start from are made.
+    """
+    eol_ah = threshold(cell, eol_ah)
+    end = cell.end_of_life(eol_ah)
+    sound = enough(cell, sound_cycles(cell).loc[:end], f"unflagged cycles above {eol_ah:.4g} Ah")
+    origin = int(sound.index[len(sound) // 2 - 1 if end else -1])
+    for sibling in siblings:
+        life = sibling.end_of_life(eol_ah) or sound_cycles(sibling).index[-1]
+        if life < origin + 5:
+            raise NotApplicable(
+                f"The sibling {sibling.name} ends at cycle {life}, too soon for a forecast of "
+                f"{cell.name} from cycle {origin}."
+            )
+    known = capacities(cell.until(origin))
+    scale = RATED_AH / known[0]
+    past, *others = (Cell.from_capacity(scale * q) for q in (known, *map(capacities, siblings)))
+    result = forecast(past, others, scale * eol_ah, 8 * origin, Reading())
+    curves = result.curves if siblings else result.curves | {"Plain AR": result.plain}
+    ahead = np.arange(1, 8 * origin + 1)
+    table = pd.DataFrame(curves, origin + ahead) / scale
+    lives = {method: remaining(table[method].to_numpy(), eol_ah) for method in curves}
+    lives["Straight line"] = float(np.ceil(straight_line(known, eol_ah)))
+    table["Straight line"] = np.polyval(np.polyfit(np.arange(1 - origin, 1), known, 1), ahead)
+    table = table.reindex(pd.RangeIndex(1, (end or 2 * origin) + 1, name="cycle"))
+    table.insert(0, "measured", sound["discharge_capacity_ah"])
+    notes = [f"The forecasts start after cycle {origin}, and life ends at {eol_ah:.4g} Ah."]
+    if siblings:
+        notes.append(f"The factors come from {' and '.join(s.name for s in siblings)}.")
+    else:
+        notes.append("No sibling was given, so there is no factor and no fusion.")
+    if end is None:
+        notes.append("The cell stays above the threshold, so its true RUL is not known.")
+    row = pd.DataFrame({"true": (end or np.nan) - origin} | lives, pd.Index([origin], name="cycle"))
+    return Trial(table, origin, tuple(notes), eol_ah, row)

@@ -1,14 +1,20 @@
 """Liu, Zhao, Wang and Yang (2020): an enhanced health indicator and SVR, tuned by a search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.linear_model import LinearRegression
 from sklearn.preprocessing import MinMaxScaler
 
 from cellbook.arrays import Array
+from cellbook.data.cell import Cell
+from cellbook.features.charge import charging_limit
+from cellbook.features.charge_times import SEGMENT_VOLT, TIMES, charge_times
+from cellbook.methods.any_cell import Trial, enough, sound_cycles, stride
 from cellbook.models.population import Cost, differential_evolution
 from cellbook.models.svr import FastScorer, TwoTermSVR
 
@@ -88,3 +94,38 @@ class SearchedSVR(RegressorMixin, BaseEstimator):
         if self.enhanced:
             return enhanced_indicator(scaled, weights)[..., None]
         return np.broadcast_to(scaled, (*weights.shape[:-1], *scaled.shape))
+
+
+def on_cell(cell: Cell, seeds: Iterable[int] = range(3), generations: int = 500) -> Trial:
+    """Estimate SOH on any cell from the charge before each discharge: the median over seeds.
+
+    The split keeps the paper's proportions, 90 to 30 to 48. The cut-off current is a hundredth of
+    the first capacity an hour, as NASA's is of the rated one.
+    """
+    full_volt, sound = charging_limit(cell), sound_cycles(cell)
+    step = stride(len(sound))
+    charges = cell.paired_charges("preceding").loc[sound.index[::step]]
+    cutoff = 0.01 * sound["discharge_capacity_ah"].iloc[0]
+    table = charge_times(cell, charges, cutoff, full_volt=full_volt)
+    enough(cell, table, "cycles that follow a complete charge")
+    past = table.iloc[: len(table) * 120 // 168]
+    runs = [
+        SearchedSVR(len(past) // 4, generations=generations, random_state=seed)
+        .fit(past[TIMES], past["soh"])
+        .predict(table[TIMES])
+        for seed in seeds
+    ]
+    columns = {
+        "measured": table["soh"],
+        "DE-SVR": np.median(runs, axis=0),
+        "Linear regression": LinearRegression().fit(past[TIMES], past["soh"]).predict(table[TIMES]),
+        "The previous SOH": sound["soh"].shift().reindex(table.index),
+    }
+    known = int(past.index[-1])
+    notes = [
+        f"The method learns from the cycles up to {known}.",
+        f"The fixed segment runs from {full_volt - SEGMENT_VOLT:.2f} to {full_volt:.2f} V.",
+    ]
+    if step > 1:
+        notes.append(f"One cycle in {step} is used.")
+    return Trial(pd.DataFrame(columns), known, tuple(notes))

@@ -13,7 +13,9 @@ from sklearn.preprocessing import StandardScaler
 
 from cellbook.arrays import Array
 from cellbook.data.cell import Cell, Pairing
-from cellbook.features.charge import FEATURES, feature_table
+from cellbook.errors import NotApplicable
+from cellbook.features.charge import FEATURES, FULL_VOLT, charging_limit, feature_table
+from cellbook.methods.any_cell import Trial, enough, sound_cycles, stride, threshold
 from cellbook.models.kernel import GaussianProcess, lssvm_prefixes, squared_exponential
 
 Settings = Sequence[tuple[float, float]]
@@ -46,7 +48,7 @@ def paired_charges(cell: Cell, pairing: Pairing | Literal["position"]) -> pd.Ser
 
 
 def paired_table(
-    cell: Cell, pairing: Pairing | Literal["position"], full_volt: float = 4.2
+    cell: Cell, pairing: Pairing | Literal["position"], full_volt: float = FULL_VOLT
 ) -> pd.DataFrame:
     """Features and capacity by cycle, for the cycles that have a complete charge."""
     return feature_table(cell, paired_charges(cell, pairing), full_volt).dropna(subset="L1")
@@ -155,7 +157,7 @@ def setting_from_past(indicator: pd.Series, settings: Settings) -> int:
     return int(np.argmin(errors))
 
 
-def straight_line_life(capacity: pd.Series, origins: range, eol_ah: float) -> Array:
+def straight_line_life(capacity: pd.Series, origins: Iterable[int], eol_ah: float) -> Array:
     """The RUL at each origin by a line through the last 30 measured capacities."""
     lines = []
     for origin in origins:
@@ -164,3 +166,62 @@ def straight_line_life(capacity: pd.Series, origins: range, eol_ah: float) -> Ar
             np.polyval(np.polyfit(recent.index - origin, recent, 1), range(1, HORIZON + 1))
         )
     return cycles_to_cross(np.array(lines), eol_ah)
+
+
+def on_cell(
+    cell: Cell,
+    eol_ah: float | None = None,
+    settings: Settings = SETTINGS,
+    restarts: int = 5,
+    random_state: int = 0,
+) -> Trial:
+    """Estimate capacity and remaining life on any cell, from the charge before each discharge.
+
+    The first 60% of the life, or of the record if the cell is censored, fit the model and choose
+    the LS-SVM's settings. A long life is counted in steps of several cycles. A forecast
+    that does not cross the threshold within `HORIZON` steps is NaN.
+    """
+    full_volt, eol_ah = charging_limit(cell), threshold(cell, eol_ah)
+    end = cell.end_of_life(eol_ah)
+    sound = sound_cycles(cell).loc[:end]
+    step = stride(sound.index[-1])
+    cycles = sound.index[~((sound.index - 1) // step).duplicated()]
+    charges = cell.paired_charges("preceding").loc[cycles]
+    table = feature_table(cell, charges, full_volt).dropna(subset="L1")
+    enough(cell, table, f"cycles above {eol_ah:.4g} Ah that follow a charge with both stages")
+    count = int(0.6 * len(table))
+    train = table.iloc[:count]
+    if np.ptp(train["L1"]) == 0 or np.ptp(train["capacity_ah"]) == 0:
+        raise NotApplicable(f"{cell.name} shows no change in its early cycles to learn from.")
+    features = tuple(name for name in SELECTED if table[name].notna().all())
+    model = AgeingModel(features, restarts=restarts, random_state=random_state).fit(train)
+    columns = {
+        "measured": table["capacity_ah"],
+        "Gaussian process": model.predict(table)["estimate"],
+        "A line in L1": np.polyval(np.polyfit(train["L1"], train["capacity_ah"], 1), table["L1"]),
+    }
+
+    indicator, capacity = (
+        series.set_axis((table.index - 1) // step + 1)
+        for series in (model.indicator(table), table["capacity_ah"])
+    )
+    setting = settings[setting_from_past(indicator.iloc[:count], settings)]
+    tested = table.index[count - 1 :].drop(end, errors="ignore")
+    origins = indicator.index[count - 1 :][: len(tested)]
+    future = forecast_indicator(indicator, origins, *setting)
+    steps = {
+        "LS-SVM and Gaussian process": remaining_life(model, future, eol_ah)[:, 0],
+        "Straight line": straight_line_life(capacity, origins, eol_ah),
+    }
+    lives = pd.DataFrame(steps, tested).replace(HORIZON, np.nan) * step
+    lives.insert(0, "true", (end or np.nan) - tested)
+    known = int(train.index[-1])
+    notes = [
+        f"The method learns from the cycles up to {known}; its features are {', '.join(features)}.",
+        f"Stage 1 ends at {full_volt:.2f} V, and life at {eol_ah:.4g} Ah.",
+    ]
+    if step > 1:
+        notes.append(f"One cycle in {step} is used.")
+    if end is None:
+        notes.append("The cell stays above the threshold, so its true RUL is not known.")
+    return Trial(pd.DataFrame(columns), known, tuple(notes), eol_ah, lives)

@@ -28,10 +28,14 @@ def fade_curve(age: ArrayLike, alpha: float, k1: float, k2: float) -> Array:
 
 
 class FadeModel:
-    """Least-squares fit of `fade_curve` to a state of health smoothed with weight `sigma`."""
+    """Least-squares fit of `fade_curve` to a state of health smoothed with weight `sigma`.
 
-    def __init__(self, sigma: float = 0.0) -> None:
+    Without `knee`, alpha stays negative, so that the curve cannot explode beyond its data.
+    """
+
+    def __init__(self, sigma: float = 0.0, knee: bool = True) -> None:
         self.sigma = sigma
+        self.knee = knee
 
     def fit(self, soh: ArrayLike) -> Self:
         """Fit to one value for each cycle, the first at age 0.
@@ -41,12 +45,21 @@ class FadeModel:
         target = smooth(soh, self.sigma)
         age = np.arange(len(target))
         starts = []
-        for alpha in np.r_[-np.geomspace(0.3, 100, 40), np.geomspace(0.3, 10, 20)] / len(age):
+        rates = np.r_[-np.geomspace(0.3, 100, 40), np.geomspace(0.3, 10, 20 * self.knee)]
+        for alpha in rates / len(age):
             basis = np.column_stack([age, np.expm1(alpha * age)])
             k = np.linalg.lstsq(basis, target - 1)[0]
             starts.append((np.sum((basis @ k + 1 - target) ** 2), alpha, *k))
+        bounds = -np.inf, [np.inf if self.knee else -0.1 / len(age), np.inf, np.inf]
         self.parameters_, self.covariance_ = optimize.curve_fit(
-            fade_curve, age, target, p0=min(starts)[1:], xtol=1e-12, ftol=1e-12, maxfev=20_000
+            fade_curve,
+            age,
+            target,
+            min(starts)[1:],
+            bounds=bounds,
+            xtol=1e-12,
+            ftol=1e-12,
+            maxfev=20_000,
         )
         self.residuals_ = target - self.predict(age)
         return self

@@ -1,13 +1,16 @@
 """Build the book: choose the data, run the chapters that changed, render."""
 
+import copy
 import hashlib
 import json
+import re
 import tempfile
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +29,12 @@ from cellbook.publishing.pages import page
 from cellbook.publishing.render import check_out, render, replace_folder
 
 CLAIMS_FORMAT = 1
+OWN_CELL_TAG = "own-cell"
+_OWN_CELL_NOTE = """```{admonition} Your cell, not the paper's
+:class: note
+This build was given a cell, so it runs only the part of the chapter that applies to any cell, and
+gives no verdict on the paper. `cellbook read` shows the whole chapter.
+```"""
 
 
 @dataclass(frozen=True)
@@ -46,12 +55,22 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
         raise InputError(f"No chapter is called {unknown[0]!r}; there are {', '.join(scripts)}.")
     notebooks = {name: sources.read_script(script) for name, script in scripts.items()}
     defaults = {name: sources.parameters(notebook) for name, notebook in notebooks.items()}
-    chosen = list(dict.fromkeys(options.chapters or scripts))
+    own = bool(options.parameters.get("cell"))
+    takers = [name for name in scripts if "cell" in defaults[name]]
+    chosen = list(dict.fromkeys(options.chapters or (takers if own else scripts)))
     given = _given(options.parameters, {name: defaults[name] for name in chosen})
     cells = {name: _cells(defaults[name] | given.get(name, {})) for name in scripts}
+    if own and options.simulated:
+        raise InputError("--simulated and -p cell contradict each other: give one.")
+    if options.parameters.get("siblings") and not own:
+        raise InputError("-p siblings needs the cell whose siblings they are: add -p cell.")
+    for name in set(chosen) & set(takers) if own else ():
+        if part := _own_cell_part(notebooks[name]):
+            notebooks[name], cells[name] = part, _own_cells(given[name])
     needed = dict.fromkeys(cell for name in chosen for cell in cells[name])
     check_out(out)
-    simulated = options.simulated or not _real_data(list(needed), options.require_real, console)
+    required = options.require_real or own  # a reader's cell never meets simulated ones
+    simulated = options.simulated or not _real_data(list(needed), required, console)
     quick = options.quick or (simulated and not options.simulated)
     library = sources.library_digest()
 
@@ -122,7 +141,24 @@ def _write_json(path: Path, content: object) -> None:
 def _cells(parameters: dict[str, Any]) -> list[str]:
     """The cells that a chapter loads: its `cell_names`, and any that a parameter names."""
     named = [v for v in parameters.values() if isinstance(v, str) and v in KNOWN_CELLS]
-    return [*parameters.get("cell_names", ()), *named]
+    return [*_own_cells(parameters), *parameters.get("cell_names", ()), *named]
+
+
+def _own_cells(parameters: dict[str, Any]) -> list[str]:
+    return [name for name in (parameters.get("cell"), *parameters.get("siblings", ())) if name]
+
+
+def _own_cell_part(notebook: NotebookNode) -> NotebookNode | None:
+    """A chapter cut down to its title, its parameters and what it tags to run on any cell."""
+    tags = [set(cell.metadata.get("tags", ())) for cell in notebook.cells]
+    if not any(OWN_CELL_TAG in each for each in tags):
+        return None
+    part = copy.deepcopy(notebook)
+    opening = part.cells[0]
+    opening.source = f"{opening.source.splitlines()[0]}\n\n{_OWN_CELL_NOTE}"
+    kept = (bool(each & {"parameters", OWN_CELL_TAG}) for each in tags)
+    part.cells = [opening, *compress(part.cells, kept)]
+    return part
 
 
 def _real_data(cells: list[str], required: bool, console: Console) -> bool:
@@ -154,13 +190,20 @@ def _given(texts: dict[str, str], defaults: dict[str, dict[str, Any]]) -> dict[s
             if key in values:
                 kind = type(values[key])
                 try:
-                    truth = {"true": True, "false": False}
-                    given[name][key] = truth[text.lower()] if kind is bool else kind(text)
+                    given[name][key] = _parse(text, kind)
                 except (KeyError, ValueError) as error:
                     raise InputError(
                         f"-p {key}: {text!r} is not of type {kind.__name__}."
                     ) from error
     return given
+
+
+def _parse(text: str, kind: type) -> Any:
+    if kind is bool:
+        return {"true": True, "false": False}[text.lower()]
+    if kind is list:  # commas separate the items, unless the whole names a file
+        return [text] if text and Path(text).exists() else re.findall(r"[^,\s][^,]*", text)
+    return kind(text)
 
 
 def _key(script: Path, notebook: NotebookNode, settings: list[Any]) -> str:

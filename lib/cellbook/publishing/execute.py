@@ -11,7 +11,7 @@ import nbformat
 import yaml
 from nbformat import NotebookNode
 
-from cellbook.errors import BuildError
+from cellbook.errors import BuildError, InputError
 from cellbook.publishing.processes import run
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -43,6 +43,8 @@ def execute(name: str, notebook: NotebookNode, values: dict[str, Any], root: Pat
     code = [c for c in executed.cells if c.cell_type == "code"] if executed else []
     for cell in code:
         for output in cell.outputs:
+            if output.get("ename") in ("InputError", "NotApplicable", "DataUnavailable"):
+                raise InputError(f"Chapter {name}: {output.evalue}")
             if output.output_type == "error":
                 place = f"{cell.id.replace('-', ' ')} ({cell.source.strip().splitlines()[0]})"
                 raise BuildError(

@@ -1,0 +1,73 @@
+"""What a paper's method needs to run on a cell that the paper never saw, and what it gives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from cellbook.data.cell import Cell
+from cellbook.errors import InputError, NotApplicable
+
+LEAST_CYCLES = 20
+MOST_ROWS = 200  # near the length of the NASA lives that the papers' settings were made for
+END_OF_LIFE = 0.8  # of the first capacity, unless a threshold is given
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One paper's method on one cell.
+
+    Attributes:
+        table: By cycle, the `measured` value and a column for each method; NaN where there is none.
+        known: The last cycle whose capacity the methods saw; 0 if they saw only other cells.
+        notes: Sentences on how the method was fitted to this cell.
+        eol_ah: The threshold, if the method forecasts remaining life.
+        lives: By cycle, the `true` remaining life and each method's forecast of it.
+    """
+
+    table: pd.DataFrame
+    known: int
+    notes: tuple[str, ...] = ()
+    eol_ah: float | None = None
+    lives: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def errors(self) -> pd.DataFrame:
+        """Each method's errors after `known`, and the number of cycles that it is scored on."""
+        test = self.table.loc[self.known + 1 :]
+        gaps = test.drop(columns="measured").sub(test["measured"], axis=0).abs()
+        scores = {"RMSE": (gaps**2).mean() ** 0.5, "Largest": gaps.max(), "Cycles": gaps.count()}
+        return pd.DataFrame(scores).rename_axis("Method")
+
+
+def sound_cycles(cell: Cell) -> pd.DataFrame:
+    """The unflagged rows of `cell.cycles`, by cycle, if there are enough for any method."""
+    cycles = cell.cycles.set_index("cycle")
+    sound = enough(cell, cycles[cycles["flag"] == ""], "unflagged cycles")
+    if np.ptp(sound["discharge_capacity_ah"].iloc[: len(sound) // 2]) == 0:
+        raise NotApplicable(f"{cell.name} shows no change in capacity to learn from.")
+    return sound
+
+
+def enough(cell: Cell, rows: pd.DataFrame, what: str) -> pd.DataFrame:
+    """The rows, unless they are too few to train on some and test on the others."""
+    if len(rows) < LEAST_CYCLES:
+        raise NotApplicable(
+            f"{cell.name} has too few {what}: {len(rows)}, where the method needs {LEAST_CYCLES}."
+        )
+    return rows
+
+
+def stride(cycles: int) -> int:
+    """The step that leaves at most `MOST_ROWS` of these cycles."""
+    return -(-cycles // MOST_ROWS)
+
+
+def threshold(cell: Cell, eol_ah: float | None) -> float:
+    """The capacity at end of life: the one given, or for None or 0 the usual share of the first."""
+    first = float(sound_cycles(cell)["discharge_capacity_ah"].iloc[0])
+    if eol_ah and not 0 < eol_ah < first:
+        raise InputError(
+            f"The threshold {eol_ah:g} must be in Ah, between 0 and the first capacity of "
+            f"{cell.name}, {first:.4g} Ah."
+        )
+    return eol_ah or END_OF_LIFE * first

@@ -1,0 +1,31 @@
+"""The figure for a paper's method on another cell."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cellbook.methods.any_cell import Trial
+from cellbook.plots.style import COLOURS, GREY, INK, legend_below, panels
+
+
+def trial(result: Trial, label: str) -> Figure:
+    """Estimates against the measured values, and their errors. What was known is shaded."""
+    measured = result.table["measured"]
+    estimates = result.table.drop(columns="measured")
+    figure, (left, right) = panels(1, 2, height=3.4, sharex=True)
+    left.plot(measured, ".", color=INK, markersize=2.5, label="measured")
+    for (method, values), colour in zip(estimates.items(), COLOURS, strict=False):
+        left.plot(values.dropna(), color=colour, linewidth=1.2, label=method)
+        right.plot((values - measured).dropna(), color=colour, linewidth=1.2)
+    if result.eol_ah:
+        left.axhline(result.eol_ah, color=INK, linestyle="--", linewidth=1, label="threshold")
+    # A forecast that runs away must not flatten everything else.
+    low, high = np.fmin(measured.min(), result.eol_ah or np.nan), measured.max()
+    span = high - low
+    left.set_ylim(np.clip(left.get_ylim(), low - span / 2, high + span / 2))
+    right.set_ylim(np.clip(right.get_ylim(), -span, span))
+    for ax, ylabel in ((left, label), (right, f"{label}, error")):
+        if result.known:
+            ax.axvspan(measured.index[0], result.known, color=GREY, alpha=0.15, linewidth=0)
+        ax.set(xlabel="Cycle", ylabel=ylabel)
+    legend_below(figure)
+    return figure
