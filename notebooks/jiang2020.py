@@ -830,7 +830,43 @@ chapter.table(
 # - Before trusting a strong correlation, ask how the feature was measured.
 # - Hundreds of cycles from two cells are two examples of how cells differ.
 # - Report the spread over seeds, and the error of doing nothing clever.
+
+# %% [markdown] tags=["quiz"]
+# ## Test yourself
 #
+# 1. In the fade curve, $\alpha$ is negative. Which parameter sets the rate of fade late in life?
+#    - [ ] $\alpha$
+#    - [x] $k_1$
+#    - [ ] $k_2$
+#
+#    The exponential dies away and leaves a straight line of slope $k_1$. That is why the data
+#    hardly fix the other two.
+#
+# 2. A Levenberg-Marquardt step has made the error larger. What happens next?
+#    - [x] The step is thrown away, and $\mu$ is raised
+#    - [ ] The step is kept, and $\mu$ is lowered
+#    - [ ] Training starts again from new weights
+#
+#    A larger $\mu$ gives a shorter step, nearer to plain gradient descent, for which the linear
+#    picture is more likely to hold.
+#
+# 3. Every discharge runs at 2 A. Why does the mean discharge current correlate with SOH?
+#    - [ ] An old cell cannot deliver the full current
+#    - [ ] The tester's current drifts over the months
+#    - [x] The mean includes a rest, so it measures how long the load lasted
+#
+#    Time under load is capacity divided by current, so the feature contains the answer. On the
+#    samples under load alone, the correlation all but goes.
+#
+# 4. You want to know how the network will do on a new cell. What should you hold out?
+#    - [ ] A random fifth of every cell's cycles
+#    - [x] A whole cell
+#    - [ ] A few seeds
+#
+#    Cycles of one cell share that cell's offset from the curve. A network that has seen some of
+#    them can recall it for the rest.
+
+# %% [markdown]
 # ## Exercises
 #
 # ```{exercise} Pencil: the missing constant
@@ -880,8 +916,8 @@ assert np.allclose(smooth(b, 1e9), b.mean(), atol=1e-4)
 #
 # ```{exercise} Code: a smoother that keeps the fade
 # :label: jiang2020-second
-# Penalise second differences in place of first ones. Check that a straight line now passes through
-# unchanged, and compare the first smoothed value of B0005 at $\sigma = 1000$.
+# Write `smooth_bends(values, weight)`, which is {eq}`jiang2020-smoothing` with second differences in
+# place of first ones. At $\sigma = 1000$, which smoother keeps the first value of B0005 better?
 # ```
 #
 # ```{solution-start} jiang2020-second
@@ -890,17 +926,22 @@ assert np.allclose(smooth(b, 1e9), b.mean(), atol=1e-4)
 # A line has no second differences, so it costs nothing, and the ends are no longer pulled in.
 
 
-# %%
+# %% tags=["answer"]
 def smooth_bends(values, weight):
+    """The series that stays near `values` and has small second differences."""
     D2 = np.diff(np.eye(len(values)), n=2, axis=0)
     return np.linalg.solve(np.eye(len(values)) + weight * D2.T @ D2, values)
 
 
-line = np.linspace(1, 0.7, 50)
-assert np.allclose(smooth_bends(line, 1000), line)
-print(
-    f"measured {b[0]:.3f}, first {smooth(b, 1000)[0]:.3f}, second {smooth_bends(b, 1000)[0]:.3f}"
-)
+# %% tags=["check"]
+line, peak = np.linspace(1, 0.7, 50), np.array([0.0, 13.0, 0.0])
+assert np.allclose(smooth_bends(line, 1000), line), "A line should pass unchanged."
+assert np.allclose(smooth_bends(peak, 2), [4, 5, 4]), "Work this case on paper."
+
+# %%
+print(f"measured: {b[0]:.3f}")
+print(f"first differences: {smooth(b, 1000)[0]:.3f}")
+print(f"second differences: {smooth_bends(b, 1000)[0]:.3f}")
 
 # %% [markdown]
 # ```{solution-end}

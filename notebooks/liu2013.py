@@ -111,9 +111,9 @@ def rul_error(name, curve, origin=None):
     return (origin or task.origin) + remaining(curve, task.eol_ah) - end[name]
 
 
-def outcome(name, curve):
+def outcome(name, curve, origin=None):
     """The error in cycles, or why there is none."""
-    if np.isfinite(error := rul_error(name, curve)):
+    if np.isfinite(error := rul_error(name, curve, origin)):
         return f"{error:+.0f}".replace("-", "−") if error else "0"
     if np.isnan(curve[0]):
         return "undefined"
@@ -367,25 +367,25 @@ chapter.figure(
 #
 # In **ND-AR** (nonlinear degradation), $u$ counts the steps since $n_0$. In **NSDP-AR** (nonlinear
 # scale degradation parameter), $u$ is the share of life used, which should carry over better between
-# cells. The true share $n/L$ (the paper's CPoL) needs the life $L$ that we are looking for, so the
-# paper uses $n/L'$ (CPoP), where $L'$ is the life by the plain AR forecast.
+# cells. The true share $n/n_\mathrm{EOL}$ (the paper's CPoL) needs the life that we are looking for, so the
+# paper uses $n/\hat n_\mathrm{EOL}$ (CPoP), where $\hat n_\mathrm{EOL}$ is the life by the plain AR forecast.
 #
 # ### Grey relational analysis
 #
-# Which sibling should count for more? Let $d_n$ be the gap between a sibling's SOH and the cell's,
+# Which sibling should count for more? Let $\Delta_n$ be the gap between a sibling's SOH and the cell's,
 # over the known cycles. Give each cycle a score that is 1 at the smallest gap and falls as the gap
 # grows, and average it into a *grade*. Each parameter $m$ of the factor is then the mean of the
 # siblings' values, weighted by their grades (the paper's Eq. 7, 8 and 15):
 #
 # $$
-# g = \frac{1}{N}\sum_n \frac{d_{\min} + \rho\, d_{\max}}{d_n + \rho\, d_{\max}}, \qquad
-# m = \frac{\sum_i g_i\, m_i}{\sum_i g_i} .
+# \gamma = \frac{1}{N}\sum_n \frac{\min \Delta + \rho \max \Delta}{\Delta_n + \rho \max \Delta}, \qquad
+# m = \frac{\sum_i \gamma_i\, m_i}{\sum_i \gamma_i} .
 # $$ (liu2013-grey)
 
 # %%
 ours, theirs = known / known[0], life["B0005"][:50] / life["B0005"][0]
-d = abs(ours - theirs)
-grade = np.mean((d.min() + RHO * d.max()) / (d + RHO * d.max()))
+gap = abs(ours - theirs)
+grade = np.mean((gap.min() + RHO * gap.max()) / (gap + RHO * gap.max()))
 assert np.isclose(grade, grey_grades(ours, theirs, RHO)[0])
 
 # %% [markdown]
@@ -444,43 +444,34 @@ chapter.compare(
 
 
 # %% tags=["hide-input"]
-def show(name, methods, caption):
-    task, result = tasks[name], results[name]
+def forecasts(name, methods, origin):
+    task, result = tasks[name], run(name, origin=origin)
     figure, axes = panels(1, 2, height=3.4, sharey=True)
-    ahead = task.origin + 1 + np.arange(task.steps)
+    cycles, ahead = (
+        np.arange(len(life[name])) + 1,
+        origin + 1 + np.arange(task.steps),
+    )
     for ax, method in zip(axes, methods, strict=True):
-        ax.plot(
-            np.arange(len(life[name])) + 1,
-            life[name],
-            ".",
-            color=INK,
-            markersize=2,
-            label="measured",
-        )
-        ax.plot(
-            ahead,
-            result.curves["EKF"],
-            color=GREEN,
-            linewidth=1,
-            label="model alone",
-        )
-        ax.plot(ahead, result.plain, color=ORANGE, linewidth=1, label="plain AR")
-        ax.plot(
-            ahead, result.curves[method], color=BLUE, linewidth=2, label="fusion"
-        )
-        ax.axhline(
-            task.eol_ah, color=RED, linestyle="--", linewidth=1, label="threshold"
-        )
+        alone, fused = result.curves["EKF"], result.curves[method]
+        ax.plot(cycles, life[name], ".", color=INK, ms=2, label="measured")
+        ax.plot(ahead, alone, color=GREEN, lw=1, label="model alone")
+        ax.plot(ahead, result.plain, color=ORANGE, lw=1, label="plain AR")
+        ax.plot(ahead, fused, color=BLUE, lw=2, label="fusion")
+        ax.axhline(task.eol_ah, color=RED, ls="--", lw=1, label="threshold")
+        ax.axvspan(0, origin, color=GREY, alpha=0.15, lw=0, label="known")
         ax.set(
-            title=f"{method}: {outcome(name, result.curves[method])}",
+            title=f"{method}: {outcome(name, fused, origin)}",
             xlabel="Cycle",
-        )
-        ax.set(
             xlim=(0, 1.6 * end[name]),
             ylim=(0.8 * task.eol_ah, 1.08 * life[name][0]),
         )
     axes[0].set_ylabel("Capacity (Ah)")
     legend_below(figure)
+    return figure
+
+
+def show(name, methods, caption):
+    figure = forecasts(name, methods, tasks[name].origin)
     chapter.figure(
         figure,
         f"{caption} Titles give the error in RUL, in cycles.",
@@ -664,7 +655,7 @@ every = [
 chapter.glue("spread", np.nanmax(every) - np.nanmin(every), ".0f")
 
 # %% [markdown]
-# *Undefined* means that an AR forecast never crosses, so that there is no $L'$, or that the factor is wild
+# *Undefined* means that an AR forecast never crosses, so that there is no $\hat n_\mathrm{EOL}$, or that the factor is wild
 # from its first step. The "weighted average" decides the model's forecast, and the weights of Eq. 19 and the smoothing
 # decide the fusion's. From such a table one could pick a flattering error for either cell, which
 # is why we pick none. The paper's own parameters need no guess about the average, and they do not give
@@ -674,7 +665,7 @@ chapter.glue("spread", np.nanmax(every) - np.nanmin(every), ".0f")
 # ### What carries over from a sibling
 #
 # The factor is fitted to the ratio between the truth and an AR forecast, so it inherits every choice
-# behind that forecast. So does $L'$. Here are the factor's first parameter and the share of life, under
+# behind that forecast. So does $\hat n_\mathrm{EOL}$. Here are the factor's first parameter and the share of life, under
 # the three weightings that reach the threshold.
 
 # %% tags=["hide-input"]
@@ -701,7 +692,7 @@ chapter.table(
 
 # %% [markdown]
 # The paper defends CPoP by its close relation to CPoL. But both are $n$ times a constant, so their
-# correlation is exactly 1 however wrong $L'$ is. Only their ratio matters, and the table shows it.
+# correlation is exactly 1 however wrong $\hat n_\mathrm{EOL}$ is. Only their ratio matters, and the table shows it.
 #
 # Eq. 15 has a flaw of its own. It averages *parameters*, but the factor is not linear in them, so the
 # average of two good fits can be a bad one. A factor should start at 1, where the forecast is still
@@ -785,7 +776,21 @@ chapter.table(
 # (liu2013-starts)=
 # ### One starting cycle is not a test
 #
-# Start anywhere from 30% to 95% of the cell's life, and add two baselines: a straight line through the
+# The paper forecasts each cell once. Move the starting cycle, and see how much that choice decides.
+
+
+# %% tags=["hide-input"]
+chapter.slider(
+    lambda origin: forecasts("B0018", METHODS[3:], origin),
+    range(40, 86, 5),
+    "Starting cycle",
+    "NSDP-AR fusion on B0018 from one starting cycle. Titles give the error in RUL, in cycles.",
+    "Measured capacity with three forecasts, which swing about as the starting cycle moves.",
+    start=60,
+)
+
+# %% [markdown]
+# Now start anywhere from 30% to 95% of the cell's life, and add two baselines: a straight line through the
 # known capacities, and the life that the siblings had left at the same capacity.
 
 # %% tags=["hide-input"]
@@ -948,7 +953,44 @@ chapter.table(frame.rename_axis("Method"), "The forecasts; a dash means no answe
 # - A parameter that stays near its starting value may simply be invisible to the data.
 # - Filtering one forecast with another averages them. It adds no evidence.
 # - Score a forecast from many starts, and count those that give no answer.
+
+# %% [markdown] tags=["quiz"]
+# ## Test yourself
 #
+# 1. You tell a Kalman filter that its observations are noisier than you first said. What does its
+#    gain do?
+#    - [ ] It rises
+#    - [x] It falls
+#    - [ ] It stays as it was
+#
+#    A larger $R$ makes $S$ larger, so the estimate moves less towards each observation.
+#
+# 2. The fitted $\beta_1$ and $\beta_2$ are within 1% of the paper's. What does that show?
+#    - [ ] That we identify the model as the paper does
+#    - [ ] That the rest term is real
+#    - [x] Very little, since both have hardly left their starting value
+#
+#    With a constant rest the data see only one combination of the two, and the filter leaves them
+#    near 10.
+#
+# 3. After the starting cycle, what does the fusion filter observe?
+#    - [ ] The cell's measured capacity
+#    - [ ] The siblings' measured capacities
+#    - [x] An autoregressive forecast times a factor
+#
+#    Both of its inputs are forecasts. That is why its narrow band says nothing about its real
+#    error.
+#
+# 4. One method is 1 cycle out and another 5, both from cycle 50 of one cell. Which is the better
+#    method?
+#    - [ ] The first
+#    - [ ] The second
+#    - [x] We cannot tell yet
+#
+#    Moving the start by a few cycles can change an error by more than that. Compare them from many
+#    starts, and on several cells.
+
+# %% [markdown]
 # ## Exercises
 #
 # ```{exercise} Pencil: who wins the fusion?
@@ -991,7 +1033,8 @@ assert np.isclose(ar.yule_walker(np.full(50, 2.0), 1)[0][0], 49 / 50)
 #
 # ```{exercise} Code: where the model ends up
 # :label: liu2013-floor
-# With a constant rest, {eq}`liu2013-model` tends to a fixed capacity. Find it for both cells.
+# With a constant rest, {eq}`liu2013-model` has the form $Q_{n+1} = \eta\,Q_n + b$, and tends to a fixed
+# capacity. Write `floor(eta, b)` to find it. Where does the model end up for each cell?
 # ```
 #
 # ```{solution-start} liu2013-floor
@@ -999,10 +1042,23 @@ assert np.isclose(ar.yule_walker(np.full(50, 2.0), 1)[0][0], 49 / 50)
 # ```
 # Set $Q_{n+1} = Q_n$. The curve flattens towards this value, so it can never show a knee.
 
+
+# %% tags=["answer"]
+def floor(eta, b):
+    """The capacity that the model tends to, for eta below 1."""
+    return b / (1 - eta)
+
+
+# %% tags=["check"]
+capacity = 2.0
+for _ in range(5000):
+    capacity = 0.99 * capacity + 0.004
+assert np.isclose(floor(0.99, 0.004), capacity), "Running the model ends elsewhere."
+assert floor(0.9, 0) == 0, "With nothing regained, nothing is left."
+
 # %%
 for name, result in results.items():
-    _, slope, offset = result.transition
-    print(f"{name}: {offset / (1 - slope):.2f} Ah")
+    print(f"{name}: {floor(*result.transition[1:]):.2f} Ah")
 
 # %% [markdown]
 # ```{solution-end}

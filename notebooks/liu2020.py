@@ -132,7 +132,7 @@ chapter.figure(
 # so it is turned over, and the three are blended into the *enhanced indicator*, the paper's Eq. 10:
 #
 # $$
-# x = a\,\mathrm{CCCT}_N + b\,(1 - \mathrm{CVCT}_N) + c\,\mathrm{FST}_N .
+# z = a\,\mathrm{CCCT}_N + b\,(1 - \mathrm{CVCT}_N) + c\,\mathrm{FST}_N .
 # $$ (liu2020-indicator)
 
 # %% tags=["hide-input"]
@@ -162,7 +162,8 @@ chapter.figure(
 #
 # ### A tube, from primal to dual
 #
-# We want a function $f(x) = \mathbf{w}^\top \phi(x) + w_0$ that is as flat as possible and passes within
+# The input $x$ is the indicator $z$, but the derivation holds for any input. We want a function
+# $f(x) = \mathbf{w}^\top \phi(x) + w_0$ that is as flat as possible and passes within
 # $\varepsilon$ of the data. A point may lie outside this tube, by $\xi_i$ above or $\xi_i^*$ below, at
 # a price $C$ for each unit:
 #
@@ -174,7 +175,7 @@ chapter.figure(
 # Give the four kinds of constraint the multipliers $\alpha_i, \alpha_i^*, \eta_i, \eta_i^* \ge 0$:
 #
 # $$
-# L = \tfrac12 \lVert \mathbf{w} \rVert^2 + \sum_i \big[ (C - \eta_i)\xi_i + (C - \eta_i^*)\xi_i^*
+# \mathcal{L} = \tfrac12 \lVert \mathbf{w} \rVert^2 + \sum_i \big[ (C - \eta_i)\xi_i + (C - \eta_i^*)\xi_i^*
 # + \alpha_i (h_i - f(x_i) - \varepsilon - \xi_i) + \alpha_i^* (f(x_i) - h_i - \varepsilon - \xi_i^*) \big] .
 # $$ (liu2020-lagrangian)
 #
@@ -186,12 +187,12 @@ chapter.figure(
 #
 # Put these back, and $w_0$ and the slacks vanish. No point is both above and below the tube, so
 # $\alpha_i + \alpha_i^* = |d_i|$. What remains involves $\phi$ only through the **kernel**,
-# $K_{ij} = K(x_i, x_j) = \phi(x_i)^\top \phi(x_j)$:
+# $K_{ij} = k(x_i, x_j) = \phi(x_i)^\top \phi(x_j)$:
 #
 # $$
 # \max_{\mathbf{d}} \; \mathbf{h}^\top \mathbf{d} - \varepsilon \lVert \mathbf{d} \rVert_1 - \tfrac12 \mathbf{d}^\top \mathbf{K} \mathbf{d}
 # \quad\text{with}\quad \sum_i d_i = 0, \; |d_i| \le C;
-# \qquad f(x) = \sum_i d_i K(x_i, x) + w_0 .
+# \qquad f(x) = \sum_i d_i k(x_i, x) + w_0 .
 # $$ (liu2020-dual)
 #
 # A constraint with room to spare has a zero multiplier, so points inside the tube drop out. The rest
@@ -234,11 +235,11 @@ chapter.figure(
 # The paper's Eq. 11 has two terms, meant for the trend and for the small recoveries:
 #
 # $$
-# K(x, x') = \beta_1 e^{-g_1 \lVert x - x' \rVert^2} + \beta_2 e^{-g_2 \lVert x - x' \rVert^2} .
+# k(x, x') = \beta_1 e^{-g_1 \lVert x - x' \rVert^2} + \beta_2 e^{-g_2 \lVert x - x' \rVert^2} .
 # $$ (liu2020-kernel)
 #
 # Is this still an inner product? If the terms have feature maps $\phi_1$ and $\phi_2$, stack them as
-# $\phi = (\sqrt{\beta_1}\,\phi_1, \sqrt{\beta_2}\,\phi_2)$. Then $\phi^\top\phi' = \beta_1 K_1 + \beta_2 K_2$,
+# $\phi = (\sqrt{\beta_1}\,\phi_1, \sqrt{\beta_2}\,\phi_2)$. Then $\phi^\top\phi' = \beta_1 k_1 + \beta_2 k_2$,
 # provided that neither weight is negative. So $\mathbf{K}$ has no negative eigenvalue, and the dual has
 # no false summit. The paper prints the norm without its square but calls the kernel Gaussian; we
 # square it, and try the printed form later.
@@ -307,11 +308,11 @@ assert max_error(reference, fast) < 1e-3
 # %% [markdown]
 # ### Grey relational grades
 #
-# To rank features, take the gap $\Delta_i(n) = |h(n) - x_i(n)|$ between SOH and each one, map it to a
+# To rank a feature $x$, take its gap from SOH, $\Delta_n = |h_n - x_n|$, map it to a
 # closeness that is 1 at the smallest gap, and average over the $N$ cycles, with $\rho = 0.5$:
 #
 # $$
-# \gamma_i = \frac1N \sum_n \frac{\min \Delta + \rho \max \Delta}{\Delta_i(n) + \rho \max \Delta} .
+# \gamma = \frac1N \sum_n \frac{\min \Delta + \rho \max \Delta}{\Delta_n + \rho \max \Delta} .
 # $$ (liu2020-grey)
 #
 # The paper's Eq. 9 has $\min$ in place of both $\max$. Read so, a single cycle where two series touch
@@ -837,7 +838,42 @@ chapter.table(outcome.errors(), "Error of SOH on the test cycles", ".4f")
 # - Ask when a feature becomes known. The charge after a discharge flatters the method.
 # - When the test lies beyond the training range, the kernel's shape out there decides the result.
 # - Look at what a search has chosen, and fit a straight line before you start one.
+
+# %% [markdown] tags=["quiz"]
+# ## Test yourself
 #
+# 1. You move one training point a little, and it stays strictly inside the tube. What does the
+#    SVR's fit do?
+#    - [x] Nothing
+#    - [ ] It moves a little towards the point
+#    - [ ] It becomes flatter
+#
+#    A point inside the tube has a zero multiplier, so it does not appear in the fit.
+#
+# 2. Why do the steps of differential evolution get shorter as the search goes on?
+#    - [ ] $F$ is lowered in each generation
+#    - [ ] The gradient becomes small
+#    - [x] Each step is a difference between members, and the members gather
+#
+#    DE has no schedule and no gradient. The spread of the population is its step size.
+#
+# 3. The charge after a discharge gives lower errors than the charge before it. Why is that of
+#    little use?
+#    - [ ] It takes longer to record
+#    - [x] It refills what the discharge took out, and by then the capacity is known
+#    - [ ] It is noisier in old cells
+#
+#    An estimate is useful only if its inputs arrive before the answer does.
+#
+# 4. DE minimises the error on cycles 91 to 120. May we report that error as the method's accuracy?
+#    - [ ] Yes, since the SVR is trained on cycles 1 to 90
+#    - [ ] Yes, if we take the median over seeds
+#    - [x] No, since the search has fitted seven numbers to those cycles
+#
+#    Whatever steers a choice is training data for that choice. Only the cycles after 120 are
+#    unseen.
+
+# %% [markdown]
 # ## Exercises
 #
 # ```{exercise} Pencil: seven numbers, or six?
@@ -882,7 +918,9 @@ assert abs(changed - 5.8) < 0.1
 #
 # ```{exercise} Code: widen the tube
 # :label: liu2020-tube
-# Count the support vectors on B0005 as $\varepsilon$ grows. What happens when the tube holds all the data?
+# Write `support_count(inputs, targets, epsilon)`, the number of support vectors of a `TwoTermSVR` with
+# the `kernel` used above. (Once fitted, it keeps scikit-learn's `SVR` as `svr_`.) Count them on B0005
+# as $\varepsilon$ grows. What happens when the tube holds all the data?
 # ```
 #
 # ```{solution-start} liu2020-tube
@@ -890,10 +928,22 @@ assert abs(changed - 5.8) < 0.1
 # ```
 # They thin out until none is left, and $f$ is then a constant.
 
+
+# %% tags=["answer"]
+def support_count(inputs, targets, epsilon):
+    """How many training points lie on or outside a tube of this half-width."""
+    model = TwoTermSVR(kernel, epsilon=epsilon).fit(inputs, targets)
+    return len(model.svr_.support_)
+
+
+# %% tags=["check"]
+places, heights = np.arange(3.0)[:, None], np.array([0.0, 0.5, 1.0])
+assert support_count(places, heights, 0.6) == 0, "A level tube holds all three."
+assert support_count(places, heights, 0.4) == 2, "Only the ends touch this tube."
+
 # %%
 for width in (0.001, 0.01, 0.05, 0.2):
-    model = TwoTermSVR(kernel, epsilon=width).fit(indicator[:90], h)
-    print(f"ε = {width}: {len(model.svr_.support_)} support vectors")
+    print(f"ε = {width}: {support_count(indicator[:90], h, width)} support vectors")
 
 # %% [markdown]
 # ```{solution-end}

@@ -271,13 +271,13 @@ assert np.allclose(
 # $$ (wang2022-kernel)
 #
 # This is the squared-exponential kernel. The signal $\sigma_f$ says how far $f$ strays from zero,
-# and the length $\ell$ how quickly. Each measurement adds noise of variance $\sigma_n^2$. The
+# and the length $\ell$ how quickly. Each measurement adds noise of variance $\sigma_\varepsilon^2$. The
 # measured $\mathbf{y}$ and the unknown values $\mathbf{f}_*$ at new points are then one normal vector:
 #
 # $$
 # \begin{bmatrix}\mathbf{y}\\ \mathbf{f}_*\end{bmatrix} \sim \mathcal{N}\left(\mathbf{0},
 # \begin{bmatrix}\mathbf{A} & \mathbf{K}_*\\ \mathbf{K}_*^\top & \mathbf{K}_{**}\end{bmatrix}\right),
-# \qquad \mathbf{A} = \mathbf{K} + \sigma_n^2\mathbf{I} ,
+# \qquad \mathbf{A} = \mathbf{K} + \sigma_\varepsilon^2\mathbf{I} ,
 # $$ (wang2022-joint)
 #
 # where $\mathbf{K}$ holds the kernel between training points, $\mathbf{K}_{**}$ between new ones,
@@ -293,7 +293,7 @@ assert np.allclose(
 # $$ (wang2022-posterior)
 #
 # The 95% interval is the mean plus or minus 1.96 standard deviations. Notice that it is an interval
-# for the *curve*. For a new *measurement* we must add $\sigma_n^2$ to the variance, and the paper's
+# for the *curve*. For a new *measurement* we must add $\sigma_\varepsilon^2$ to the variance, and the paper's
 # Eq. 17 does not. In code we never invert $\mathbf{A}$: we take its Cholesky factor and solve.
 
 
@@ -346,7 +346,7 @@ chapter.figure(
 # ### Letting the data choose the kernel
 #
 # By {eq}`wang2022-joint`, $\mathbf{y} \sim \mathcal{N}(\mathbf{0}, \mathbf{A})$. The best
-# $(\sigma_f, \ell, \sigma_n)$ make the data most probable, and so minimise the negative log of this
+# $(\sigma_f, \ell, \sigma_\varepsilon)$ make the data most probable, and so minimise the negative log of this
 # *marginal likelihood*:
 #
 # $$
@@ -389,8 +389,45 @@ print(np.round([by_trace, by_steps], 3))
 
 # %% [markdown]
 # As in the paper, conjugate gradients walk downhill. There can be several valleys, so we start from
-# {glue:text}`restarts` random points and keep the lowest $\mathcal{L}$.
-#
+# {glue:text}`restarts` random points and keep the lowest $\mathcal{L}$. To see what the search is
+# weighing, set the length yourself. A short one follows every wiggle and drops towards zero as soon
+# as the training points end. A very long one cannot even follow their slope.
+
+
+# %% tags=["hide-input"]
+def with_length(length):
+    signal, _, noise = model.process_.settings_
+    grid = np.linspace(z.min() - 0.2 * np.ptp(z), z.max() + 0.2 * np.ptp(z), 300)
+    mean, covariance = posterior(x, y, grid, signal, length, noise)
+    half = 1.96 * np.sqrt(np.diag(covariance).clip(0))
+    cost, _ = negative_log_likelihood(np.log([signal, length, noise]), x, y)
+    test = table.loc[split["B0005"] + 1 :, "capacity_ah"]
+    figure, ax = panels(height=3.4)
+    ax.fill_between(grid, mean - half, mean + half, color=BLUE, alpha=0.2, lw=0)
+    ax.plot(grid, mean, color=BLUE, label="mean, with 95% band")
+    ax.plot(x, y, ".", color=INK, label="training")
+    ax.plot(z[test.index], test, ".", color=ORANGE, label="test")
+    ax.set(
+        title=f"Negative log likelihood: {cost:.0f}".replace("-", "−"),
+        xlabel="Indicator (s)",
+        ylabel="Capacity (Ah)",
+        ylim=(1.0, 2.1),
+    )
+    legend_below(figure)
+    return figure
+
+
+chapter.slider(
+    with_length,
+    [30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000, 300_000],
+    "Length scale (s)",
+    "Capacity of B0005 against its indicator, with the signal and noise that the search chose. "
+    f"Its own choice of length is {model.process_.settings_[1]:.0f} s.",
+    "A curve with a band through the training points. It falls away from the test points when the length is short.",
+    start=1000,
+)
+
+# %% [markdown]
 # ### The least-squares SVM
 #
 # The forecaster learns $z$ from the cycle number $n$. It is a linear model in some rich set of
@@ -422,7 +459,7 @@ print(np.round([by_trace, by_steps], 3))
 #
 # Its second row says $\boldsymbol\alpha = (\boldsymbol\Omega + \mathbf{I}/2c)^{-1}(\mathbf{z} - b)$.
 # That is the mean in {eq}`wang2022-posterior`! An LS-SVM is the mean of a Gaussian process with
-# $\sigma_n^2/\sigma_f^2 = 1/2c$ about a fitted constant $b$. What it lacks is the variance.
+# $\sigma_\varepsilon^2/\sigma_f^2 = 1/2c$ about a fitted constant $b$. What it lacks is the variance.
 
 # %%
 n, c, width = z.loc[: split["B0005"]].index.to_numpy(float), 100.0, 50.0
@@ -437,15 +474,15 @@ assert np.allclose(lssvm_prefixes(n, x, c, width)[0][:, -1], alpha)
 
 # %% [markdown]
 # The forecaster is refitted after every cycle, and we shall try hundreds of settings. Luckily, the
-# Cholesky factor for the first $k$ cycles is the top left corner of the factor for all of them. So
+# Cholesky factor for the first $n_0$ cycles is the top left corner of the factor for all of them. So
 # `lssvm_prefixes` factorises once and gets every refit, each blind to the cycles after it.
 #
 # ### From a forecast to a life
 #
-# Standing at cycle $k$, with the process's mean $\mu$, we count steps to the threshold:
+# Standing at cycle $n_0$, with the process's mean $\mu$, we count steps to the threshold:
 #
 # $$
-# \widehat{\mathrm{RUL}}(k) = \min\{\,j \ge 1 : \mu(\hat z(k + j)) < Q_\text{EOL}\,\} .
+# \widehat{\mathrm{RUL}}(n_0) = \min\{\,j \ge 1 : \mu(\hat z(n_0 + j)) < Q_\mathrm{EOL}\,\} .
 # $$ (wang2022-life)
 #
 # The paper does not say how it gets an interval. We count in the same way along the lower and upper
@@ -969,7 +1006,7 @@ chapter.figure(
 # ### Do 95% intervals cover 95%?
 #
 # Count the test cycles whose true value lies inside the interval: first with the paper's formula, which
-# bounds only the curve, and then with the noise term $\sigma_n^2$ added.
+# bounds only the curve, and then with the noise term $\sigma_\varepsilon^2$ added.
 
 # %% tags=["hide-input"]
 rows = {}
@@ -1121,7 +1158,7 @@ chapter.table(frame.rename_axis("Forecaster"), "Remaining life, in cycles", ".1f
 # | Eq. 3 and 4 | Divisor $m - 1$, and $\mathbf{S}$ of size $n \times n$ | Samples less one, and $m \times m$ |
 # | Table 4 | Said to follow standardisation | Matches raw units |
 # | Eq. 10 and 13 | $2l$ in the exponent | $2l^2$, if $l$ is a length |
-# | Eq. 17 | Variance of an observation, without noise | Add $\sigma_n^2$ |
+# | Eq. 17 | Variance of an observation, without noise | Add $\sigma_\varepsilon^2$ |
 # | Eq. 20 | No trace, and a misplaced bracket | {eq}`wang2022-gradient`, negated |
 # | Eq. 29 | $ce_i - \alpha_i = 0$ | $2ce_i - \alpha_i = 0$ |
 # | Section 3.1 | The last 68 cycles are called the training set | The test set |
@@ -1134,7 +1171,44 @@ chapter.table(frame.rename_axis("Forecaster"), "Remaining life, in cycles", ".1f
 # - A first component with nearly all the variance may only be telling you about units.
 # - An interval for a curve is not an interval for a measurement. Count what it covers.
 # - A squared-exponential kernel forgets. When you extrapolate, its settings are the forecast.
+
+# %% [markdown] tags=["quiz"]
+# ## Test yourself
 #
+# 1. The first principal component holds 99.9999% of the variance of four features in their raw
+#    units. What is the likeliest reason?
+#    - [ ] The four features measure the same thing
+#    - [x] One feature has far larger numbers than the others
+#    - [ ] The data have almost no noise
+#
+#    Variance has units. L1 is in thousands of seconds, so here the first component is L1 alone.
+#
+# 2. Far from all of its training points, what does a Gaussian process with this kernel predict?
+#    - [ ] The nearest training value
+#    - [ ] A straight continuation of the trend
+#    - [x] Its prior mean
+#
+#    There $\mathbf{K}_*$ is zero, so the data have no say. The length scale decides how far away
+#    that is.
+#
+# 3. A 95% interval for the curve holds far fewer than 95% of new measurements. What should you
+#    check first?
+#    - [x] Whether the noise variance was added
+#    - [ ] Whether PCA was standardised
+#    - [ ] Whether enough starting points were tried
+#
+#    A measurement scatters round the curve, however well the curve is known.
+#
+# 4. Of hundreds of settings, the best forecasts the test cycles to within one cycle. What have you
+#    learned?
+#    - [ ] The error to expect on a new cell
+#    - [x] That the model can do so, if you know the answer already
+#    - [ ] That the other settings overfit
+#
+#    The test cycles chose the setting, so they no longer test it. Choose on other data, and then
+#    score.
+
+# %% [markdown]
 # ## Exercises
 #
 # ```{exercise} Pencil: one observation
@@ -1146,8 +1220,8 @@ chapter.table(frame.rename_axis("Forecaster"), "Remaining life, in cycles", ".1f
 # :class: dropdown
 # ```
 # Every matrix in {eq}`wang2022-posterior` is a number. With
-# $\rho = \sigma_f^2/(\sigma_f^2 + \sigma_n^2)$, the mean at zero is $\rho y$ and the variance
-# $\rho\sigma_n^2$. Far away they are the prior's, $0$ and $\sigma_f^2$.
+# $\kappa = \sigma_f^2/(\sigma_f^2 + \sigma_\varepsilon^2)$, the mean at zero is $\kappa y$ and the variance
+# $\kappa\sigma_\varepsilon^2$. Far away they are the prior's, $0$ and $\sigma_f^2$.
 
 # %%
 mean, covariance = posterior([0.0], [3.0], [0.0, 50.0], signal=2, length=1, noise=1)
@@ -1182,18 +1256,35 @@ assert np.isclose(two.pca_[-1].explained_variance_ratio_[0], (1 + abs(r)) / 2)
 #
 # ```{exercise} Code: change the unit
 # :label: wang2022-unit
-# Measure L1 in hours and repeat the PCA without standardising. Which feature leads now?
+# Write `leader(features)`, the name of the column with the largest weight, in size, in the first
+# principal component of a table. Do not standardise. Which of the selected features leads on B0005 with
+# L1 in seconds, and which with L1 in hours?
 # ```
 #
 # ```{solution-start} wang2022-unit
 # :class: dropdown
 # ```
-# T1 now has the largest numbers, and takes over. The cell has not changed at all.
+# With L1 in hours, T1 varies most and takes over. The cell has not changed at all.
+
+
+# %% tags=["answer"]
+def leader(features):
+    """The column that weighs most in the first principal component."""
+    _, directions = np.linalg.eigh(features.cov())
+    return features.columns[abs(directions[:, -1]).argmax()]
+
+
+# %% tags=["check"]
+made_up = pd.DataFrame({"a": [100, 101, 102], "b": [6, 3, 0], "c": [0, 2, 4]})
+assert leader(made_up) == "b", "Subtract the means, and ignore a weight's sign."
+assert leader(made_up.assign(a=10 * made_up["a"])) == "a", "Do not standardise."
 
 # %%
-hours = fit(tables["B0005"].assign(L1=tables["B0005"]["L1"] / 3600), "B0005")
-weights = dict(zip(SELECTED, hours.pca_[-1].components_[0], strict=True))
-show({"B0005": weights}, "Cell", "Weights in the first component", ".3f")
+seconds = tables["B0005"][list(SELECTED)]
+hours = seconds.assign(L1=seconds["L1"] / 3600)
+print(
+    f"L1 in seconds: {leader(seconds)} leads. L1 in hours: {leader(hours)} leads."
+)
 
 # %% [markdown]
 # ```{solution-end}

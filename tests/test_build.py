@@ -8,13 +8,16 @@ import sys
 
 import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
 from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from samples import small_cell, write_mat
 
 from cellbook import cli
+from cellbook.data.simulate import Truth, simulate
 from cellbook.publishing import markup, sources
+from cellbook.publishing.build import own_cell_part
 from cellbook.publishing.chapter import Chapter
 
 SCRIPT = """# %% [markdown]
@@ -30,6 +33,8 @@ simulated = False
 cell_names = ["B0005"]
 seed = 0
 word = "nobody"
+cell = ""
+siblings = []
 
 # %%
 import numpy as np
@@ -50,6 +55,26 @@ chapter.finish()
 CLAIMS = """source,cell,quantity,kind,printed,see,note
 Table 1,B0005,cycles,cycles,6,,
 Table 1,B0005,error,error,1.0,tiny-why,
+"""
+OWN = """
+# %% [markdown] tags=["own-cell"]
+# ## On another cell
+# {glue:text}`other` has {glue:text}`length` cycles.
+
+# %% tags=["own-cell"]
+from cellbook.errors import NotApplicable
+from cellbook.plots.style import panels
+from cellbook.publishing.chapter import Chapter
+
+chapter = Chapter("tiny", simulated, own=bool(cell))
+other, *_ = chapter.load([cell, *siblings]).values()
+if len(other.cycles) < 4:
+    raise NotApplicable("Too short.")
+chapter.glue("other", other.name)
+chapter.glue("length", len(other.cycles))
+chapter.measure("Table 1", "B0005", "cycles", len(other.cycles))
+chapter.figure(panels()[0], f"Nothing of {other.name}.", "Empty axes.")
+chapter.finish()
 """
 TOC = """format: jb-book
 root: book/index
@@ -119,6 +144,41 @@ def test_build_skips_reruns_and_survives_a_failure(book, run):
     assert json.loads(claims.read_text(encoding="utf-8"))["claims"][0]["verdict"] == "close"
 
 
+def test_another_cell_needs_no_other_data_and_gets_no_verdict(book, run):
+    (book / "notebooks" / "tiny.py").write_text(SCRIPT + OWN)
+    name = "a $x$ `y` &lt; 'z' {{w}} [v](u)"
+    path = book / f"{name}.mat"
+
+    def build(cycles):
+        write_mat(small_cell(cycles), path)
+        return run("build", "-p", "cell", path.name)
+
+    status, _, said = build(5)
+    assert status == 0, said
+    results = json.loads((book / "_build/claims.json").read_text(encoding="utf-8"))
+    assert results["data"] == "real"
+    assert [(claim["measured"], claim["verdict"]) for claim in results["claims"]] == [(5, None)]
+    html = (book / "_build/html/notebooks/tiny.html").read_text(encoding="utf-8")
+    text = BeautifulSoup(html, "html.parser").get_text().replace("‘", "'").replace("’", "'")
+    assert f"{name} has 5 cycles." in text and f"Nothing of {name}." in text
+    assert "Your cell, not the paper's" in text and "There are" not in text
+
+    status, _, said = build(3)  # the same path, so only the file's content can cause a new run
+    assert (status, said.splitlines()[-1]) == (2, "cellbook: Chapter tiny: Too short.")
+
+
+@pytest.mark.parametrize("name", ["jiang2020", "liu2013", "liu2020", "wang2022"])
+def test_the_part_of_a_chapter_for_another_cell_runs_alone(name, tmp_path):
+    cell = simulate(Truth(cycles=30, step_second=120))
+    path = write_mat(cell, tmp_path / "mine.mat")
+    part = own_cell_part(sources.read_script(sources.chapters(sources.ROOT)[name]))
+    parameters, *code = (each.source for each in part.cells if each.cell_type == "code")
+    names = {}
+    exec("\n".join([parameters, f"quick, cell = True, {str(path)!r}", *code]), names)
+    assert names["other"].name == "mine" and "cells" not in names
+    assert not any(claim["verdict"] for claim in names["chapter"].claims())
+
+
 def test_without_data_every_page_says_simulated_and_gives_no_verdict(book, run):
     status, _, said = run("build")
     assert status == 0 and "cellbook read" in said and "--data" in said
@@ -137,8 +197,13 @@ def test_without_data_every_page_says_simulated_and_gives_no_verdict(book, run):
         ("build --require-real --simulated", "contradict"),
         ("build --data nowhere", "does not exist"),
         ("build tinny", "there are tiny"),
-        ("build -p sed 1", "seed, word"),
+        ("build -p sed 1", "seed, siblings, word"),
         ("build -p seed one", "not of type int"),
+        ("build -p cell nowhere.csv", "'nowhere.csv' is neither"),
+        ("build -p cell B0005", "B0005 is not in the data folder"),
+        ("build -p cell data/B0005.mat -p siblings data/B0005.mat,nobody", "'nobody' is neither"),
+        ("build -p cell data/B0005.mat --simulated", "contradict"),
+        ("build -p siblings B0005", "add -p cell"),
         ("build --out _toc.yml", "cannot be used"),
         ("cycles _toc.yml", "_toc.yml: found no NASA"),
     ],

@@ -27,6 +27,11 @@ def test_empty_samples_are_skipped():
     assert charge_features(gappy) == charge_features(CHARGE)
 
 
+def test_an_instant_logged_twice_has_no_slope():
+    twice = CHARGE.reindex([0, 1, 1, 2, 3, 3, 4])
+    assert charge_features(twice) == pytest.approx(charge_features(CHARGE))
+
+
 @pytest.mark.parametrize("rows", [slice(0), slice(2), slice(3), slice(2, None)])
 def test_a_charge_without_both_stages_has_no_features(rows):
     assert np.isnan(list(charge_features(CHARGE.iloc[rows]).values())).all()

@@ -82,7 +82,7 @@ def test_ar_coefficients_agree_with_statsmodels(order):
         phi, variance = burg(x, order, demean=False)
         np.testing.assert_allclose(ar.burg(x, order)[0], phi, atol=1e-8)
         assert ar.burg(x, order)[1] == pytest.approx(variance)
-        phi = yule_walker(x, order, method="mle", demean=False)[0]
+        phi = yule_walker(x, order, method="mle", demean=False, result_object=True).rho
         np.testing.assert_allclose(ar.yule_walker(x, order)[0], phi, atol=1e-9)
 
 

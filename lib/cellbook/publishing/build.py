@@ -25,6 +25,7 @@ from cellbook.data.loading import fingerprint, load
 from cellbook.errors import DataUnavailable, InputError
 from cellbook.publishing import sources
 from cellbook.publishing.execute import execute
+from cellbook.publishing.exercises import with_trials
 from cellbook.publishing.pages import page
 from cellbook.publishing.render import check_out, render, replace_folder
 
@@ -65,7 +66,7 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
     if options.parameters.get("siblings") and not own:
         raise InputError("-p siblings needs the cell whose siblings they are: add -p cell.")
     for name in set(chosen) & set(takers) if own else ():
-        if part := _own_cell_part(notebooks[name]):
+        if part := own_cell_part(notebooks[name]):
             notebooks[name], cells[name] = part, _own_cells(given[name])
     needed = dict.fromkeys(cell for name in chosen for cell in cells[name])
     check_out(out)
@@ -92,7 +93,7 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
             return None
         console.print(f"{name}: running")
         start = time.perf_counter()
-        executed = execute(name, notebooks[name], values, root)
+        executed = execute(name, with_trials(notebooks[name]), values, root)
         executed.metadata["cellbook_key"] = key
         kept.parent.mkdir(exist_ok=True)
         nbformat.write(executed, kept.with_suffix(".draft"))
@@ -148,7 +149,7 @@ def _own_cells(parameters: dict[str, Any]) -> list[str]:
     return [name for name in (parameters.get("cell"), *parameters.get("siblings", ())) if name]
 
 
-def _own_cell_part(notebook: NotebookNode) -> NotebookNode | None:
+def own_cell_part(notebook: NotebookNode) -> NotebookNode | None:
     """A chapter cut down to its title, its parameters and what it tags to run on any cell."""
     tags = [set(cell.metadata.get("tags", ())) for cell in notebook.cells]
     if not any(OWN_CELL_TAG in each for each in tags):
