@@ -8,7 +8,7 @@ book: $(INSTALLED)
 	$(BIN)/cellbook build $(ARGS)
 
 read: $(INSTALLED)
-	$(BIN)/cellbook read
+	$(BIN)/cellbook read $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/pytest $(ARGS)

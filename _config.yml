@@ -3,6 +3,11 @@ author: the cellbook authors
 copyright: "2026"
 only_build_toc_files: true
 
+# Set this to https://github.com/OWNER/NAME to switch on the Colab and Binder buttons and the
+# Pages workflow (docs/publishing.md).
+repository:
+  url: ""
+
 execute:
   execute_notebooks: "off"  # papermill has run them
 
@@ -17,6 +22,8 @@ sphinx:
     extensions:
       - jupyter_book
       - myst_nb
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
       - sphinx_book_theme
       - sphinx_comments
       - sphinx_copybutton
@@ -34,10 +41,14 @@ sphinx:
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
-    html_static_path: [book/static]
-    html_css_files: [cellbook.css]
+    default_role: literal  # `name` in a docstring is code
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    html_copy_source: false  # each chapter offers a notebook that runs instead
+    html_domain_indices: false
     html_theme_options:
       navbar_persistent: []  # the theme's second search box
-      use_download_button: true
+      use_download_button: false
+      extra_footer: <p>Text and figures under CC BY 4.0, code under the MIT licence.</p>
       home_page_in_toc: true
       logo: {text: cellbook}

@@ -16,6 +16,7 @@ parts:
   - caption: Results
     chapters:
       - file: book/scorecard
+      - file: book/api
       - file: book/references
   - caption: For the classroom
     chapters:

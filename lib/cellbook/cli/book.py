@@ -10,6 +10,8 @@ from typer.core import TyperCommand
 from cellbook.cli.common import Data, Out, console, use_data
 from cellbook.errors import InputError
 
+Pdf = Annotated[bool, typer.Option("--pdf", help="Also print cellbook.pdf; needs Chromium.")]
+
 
 class TakesPairs(TyperCommand):
     """Lets `-p` take two values and be repeated, for which Typer has no annotation."""
@@ -35,6 +37,7 @@ def build(
         list[str] | None, typer.Option("-p", metavar="NAME VALUE", help="Set a parameter.")
     ] = None,
     out: Out = Path("_build"),
+    pdf: Pdf = False,
 ) -> None:
     """Run the chapters and render the book."""
     from cellbook.publishing import build as building
@@ -48,8 +51,9 @@ def build(
         raise InputError("-p takes a name and a value.")
     values = dict(zip(words[::2], words[1::2], strict=True))
     options = building.Options(chapters or (), quick, simulated, require_real, values)
+    _check_early(pdf)
     was_simulated = building.build(ROOT, out.resolve(), options, console)
-    console.print(f"The book is at {out / 'html' / 'index.html'}")
+    _deliver(out, pdf)
     if was_simulated:
         console.print(
             "Its cells are simulated, so it gives no verdicts. For real results, get the data "
@@ -57,12 +61,36 @@ def build(
         )
 
 
-def read(out: Out = Path("_build")) -> None:
+def read(out: Out = Path("_build"), pdf: Pdf = False) -> None:
     """Render the recorded edition: real results, with no data and no execution."""
     from cellbook.publishing.render import check_out, render
     from cellbook.publishing.sources import ROOT
 
+    _check_early(pdf)
     check_out(out)
     with FileLock(out / ".lock"), console.status("Rendering"):
         render(ROOT, ROOT / "book" / "edition", out.resolve())
+    _deliver(out, pdf)
+
+
+def _check_early(pdf: bool) -> None:
+    """Fail now on what would otherwise fail only after the chapters have run."""
+    from cellbook.publishing.browser import chromium
+    from cellbook.publishing.launch import repository
+    from cellbook.publishing.sources import ROOT
+
+    repository(ROOT)
+    if pdf:
+        with chromium():
+            pass
+
+
+def _deliver(out: Path, pdf: bool) -> None:
     console.print(f"The book is at {out / 'html' / 'index.html'}")
+    if pdf:
+        from cellbook.publishing.pdf import write_pdf
+        from cellbook.publishing.render import PDF
+
+        with FileLock(out / ".lock"), console.status("Printing"):
+            write_pdf(out.resolve() / "html", out.resolve() / PDF)
+        console.print(f"The PDF is at {out / PDF}")

@@ -10,7 +10,8 @@ def run(arguments: Sequence[object], environment: Mapping[str, str]) -> str | No
     """Run Python with these arguments. Gives None, or what it printed if it failed."""
     done = subprocess.run(
         [sys.executable, *map(str, arguments)],
-        env={**environment, "PYTHONUTF8": "1"},
+        # With a safe path, a file in the user's folder cannot stand in for a module.
+        env={**environment, "PYTHONUTF8": "1", "PYTHONSAFEPATH": "1"},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",

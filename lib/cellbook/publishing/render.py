@@ -10,26 +10,39 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-from nbformat.v4 import new_markdown_cell
+from nbformat.v4 import new_markdown_cell, new_notebook
 
 from cellbook.errors import BuildError, InputError
 from cellbook.plots.scorecard import summary
 from cellbook.plots.style import png
-from cellbook.publishing import markup, sources
+from cellbook.publishing import launch, markup, sources
 from cellbook.publishing.chapter import tally
+from cellbook.publishing.labels import labels, redirect
 from cellbook.publishing.processes import run
+
+PDF = "cellbook.pdf"
 
 _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
 _VERDICT = re.compile(r"```\{admonition\} The verdict\n(.*?)```", re.DOTALL)
 _SIMULATED = """```{admonition} Simulated cells, not measurements
-:class: warning
+:class: warning banner
 Every figure and number here comes from simulated stand-ins, and no verdict is given. The prose
 describes the real cells, so it may not match what you see. For real results, get the data and
 build again, or run `cellbook read`.
 ```"""
 _QUICK = """```{admonition} Quick settings
-:class: warning
+:class: warning banner
 This build used fewer seeds and shorter training than the papers, so verdicts may differ.
+```"""
+_OWN_CHAPTER = """```{admonition} Your own cell
+:class: warning banner
+This chapter ran on the cell that you gave with `-p cell`, so verdicts are withheld. The figures and
+numbers are your cell's. Where the prose describes cells, it describes the paper's.
+```"""
+_OWN_BOOK = """```{admonition} Your own cell
+:class: warning banner
+The chapters that take `-p cell` ran on your cell and not on the papers'.
+Their verdicts are withheld.
 ```"""
 
 
@@ -37,7 +50,7 @@ def check_out(out: Path) -> None:
     """Make the output folder, refusing one where a build would replace somebody's own files."""
     mark = out / ".cellbook"
     if not mark.exists():
-        for name in ("html", "edition", "executed", "claims.json", "benchmark.json"):
+        for name in ("html", "edition", "executed", "claims.json", "benchmark.json", PDF):
             if (out / name).exists():
                 raise InputError(f"{out / name} was not made by cellbook: choose another --out.")
     try:
@@ -59,42 +72,73 @@ def replace_folder(new: Path, target: Path) -> None:
 def render(root: Path, edition: Path, out: Path) -> None:
     """Write `html/` and the JSON results in `out`. If rendering fails, all stay as they were."""
     results = json.loads((edition / "claims.json").read_text(encoding="utf-8"))
-    banner = _SIMULATED if results["data"] == "simulated" else _QUICK if results["quick"] else ""
+    repository = launch.repository(root)
+    scripts = sources.chapters(root)
     with tempfile.TemporaryDirectory(dir=out, prefix=".render-") as scratch:
         stage = Path(scratch)
         shutil.copytree(root / "book", stage / "book", ignore=shutil.ignore_patterns("edition"))
+        (stage / "book" / "static").replace(stage / "_static")  # its CSS and JS go on every page
         for name in ("_config.yml", "_toc.yml"):
             shutil.copy(root / name, stage)
-        (stage / "notebooks").mkdir()
-        for name, script in sources.chapters(root).items():
-            _stage_chapter(script, edition / f"{name}.ipynb", stage / "notebooks", banner)
-        _stage_scorecard(results["claims"], stage, banner)
+        absent = _stage_chapters(scripts, edition, stage / "notebooks", results, repository)
+        _stage_prose(results, stage, absent)
         command = ["-c", _JUPYTER_BOOK, "build", stage, "--warningiserror", "--keep-going", "-q"]
         if failure := run(command, os.environ):
             raise BuildError(f"Rendering failed:\n{failure}")
-        replace_folder(stage / "_build" / "html", out / "html")
+        site = stage / "_build" / "html"
+        for name, script in scripts.items():
+            download = sources.read_script(script)
+            if repository:
+                launch.for_colab(download, repository)
+            nbformat.write(download, site / "notebooks" / f"{name}.ipynb")
+        replace_folder(site, out / "html")
         (out / "benchmark.json").unlink(missing_ok=True)
         for file in edition.glob("*.json"):
             Path(shutil.copy(file, stage)).replace(out / file.name)
 
 
-def _stage_chapter(script: Path, executed: Path, folder: Path, banner: str) -> None:
-    if executed.exists():
-        notebook = nbformat.read(executed, as_version=4)
-    else:
-        notebook = sources.read_script(script)
-        notebook.cells = notebook.cells[:1]
-        title = notebook.cells[0].source.partition("\n")[0]
-        notebook.cells[0].source = f"{title}\n\nNot run yet: `cellbook build {script.stem}`."
-    if banner:
-        title, _, rest = notebook.cells[0].source.partition("\n")
-        notebook.cells[:1] = [new_markdown_cell(f"{title}\n\n{banner}\n{rest}")]
-    nbformat.write(notebook, folder / executed.name)
+def _banners(results: dict[str, Any], own: str) -> str:
+    """How this build differs from the book's own. `own` is what to say of the reader's cell."""
+    banner = _SIMULATED if results["data"] == "simulated" else _QUICK if results["quick"] else ""
+    return f"{own}\n\n{banner}" if results["parameters"].get("cell") else banner
 
 
-def _stage_scorecard(claims: list[dict[str, Any]], stage: Path, banner: str) -> None:
+def _stage_chapters(
+    scripts: dict[str, Path],
+    edition: Path,
+    folder: Path,
+    results: dict[str, Any],
+    repository: str | None,
+) -> dict[str, str]:
+    """Write each chapter's page. Gives the labels that the pages leave out, with their chapters."""
+    pages = {}
+    absent: dict[str, str] = {}
+    for name, script in scripts.items():
+        source = sources.read_script(script)
+        if (executed := edition / f"{name}.ipynb").exists():
+            page = nbformat.read(executed, as_version=4)
+            own = _OWN_CHAPTER if "cell" in sources.parameters(source) else ""
+        else:
+            title = source.cells[0].source.partition("\n")[0]
+            stub = new_markdown_cell(f"{title}\n\nNot run yet: `cellbook build {name}`.")
+            page, own = new_notebook(cells=[stub], metadata=source.metadata), ""
+        title, _, rest = page.cells[0].source.partition("\n")
+        opening = [title, launch.buttons(name, repository), _banners(results, own), rest]
+        page.cells[0].source = "\n\n".join(opening)
+        pages[name] = page
+        absent |= dict.fromkeys(labels(source) - labels(page), name)
+    folder.mkdir()
+    for name, page in pages.items():
+        for cell in page.cells:
+            if cell.cell_type == "markdown":
+                cell.source = redirect(cell.source, absent)
+        nbformat.write(page, folder / f"{name}.ipynb")
+    return absent
+
+
+def _stage_prose(results: dict[str, Any], stage: Path, absent: dict[str, str]) -> None:
     """Fill the places that the prose pages leave for the results."""
-    book = stage / "book"
+    book, claims = stage / "book", results["claims"]
     found = [] if claims else ["No paper's chapter has been run in this build."]
     tables, verdicts = [], []
     for paper, group in groupby(claims, lambda claim: claim["paper"]):
@@ -116,7 +160,7 @@ def _stage_scorecard(claims: list[dict[str, Any]], stage: Path, banner: str) -> 
             "The verdicts, counted.\n```"
         )
     parts = {
-        "banner": banner,
+        "banner": _banners(results, _OWN_BOOK),
         "found": "\n".join(found),
         "verdicts": "\n".join(verdicts),
         "claims": "\n\n".join(tables),
@@ -125,4 +169,4 @@ def _stage_scorecard(claims: list[dict[str, Any]], stage: Path, banner: str) -> 
         text = path.read_text(encoding="utf-8")
         for name, part in parts.items():
             text = text.replace(f"<!-- {name} -->", part)
-        path.write_text(text, encoding="utf-8")
+        path.write_text(redirect(text, absent), encoding="utf-8")

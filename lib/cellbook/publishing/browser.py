@@ -1,0 +1,39 @@
+"""Find and start the Chromium that is installed on this computer."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from playwright.sync_api import Browser, Error, sync_playwright
+
+from cellbook.errors import BuildError, InputError
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "microsoft-edge", "msedge")
+
+
+def find_chromium() -> str:
+    """The program that `CELLBOOK_CHROMIUM` names, or else the first of its kind on PATH."""
+    if setting := os.environ.get("CELLBOOK_CHROMIUM"):
+        if not (found := shutil.which(setting)):
+            raise InputError(f"CELLBOOK_CHROMIUM is {setting}, which is not a program.")
+        return found
+    if not (found := next(filter(None, map(shutil.which, _NAMES)), None)):
+        raise InputError(
+            "Found no Chromium, Chrome or Edge on PATH: install one, or set CELLBOOK_CHROMIUM "
+            "to its program."
+        )
+    return found
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    """A browser without a window, on an empty profile."""
+    program = find_chromium()
+    try:
+        with sync_playwright() as playwright:
+            yield playwright.chromium.launch(executable_path=program)
+    except Error as error:
+        raise BuildError(
+            f"The browser {program} failed: {error.message.splitlines()[0]}"
+        ) from error
