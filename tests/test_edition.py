@@ -1,8 +1,3 @@
-import json
-import re
-import subprocess
-import sys
-
 import nbformat
 import pytest
 
@@ -23,16 +18,6 @@ def test_the_edition_was_made_from_todays_sources(name):
 
 def test_the_edition_is_small():
     assert sum(file.stat().st_size for file in EDITION.iterdir()) < 10e6
-
-
-def test_read_renders_real_results_that_ask_nothing_of_other_hosts(tmp_path):
-    command = [sys.executable, "-c", "from cellbook.cli import main; main()"]
-    subprocess.run([*command, "read", "--out", tmp_path], check=True)
-    assert json.loads((tmp_path / "claims.json").read_text(encoding="utf-8"))["data"] == "real"
-    for name in CHAPTERS:
-        html = (tmp_path / "html" / "notebooks" / f"{name}.html").read_text(encoding="utf-8")
-        assert "<figcaption>" in html and "glue:text" not in html
-        assert not re.search(r'<(script|link|img)[^>]+(src|href)="(https?:)?//', html)
 
 
 def test_a_fresh_run_may_differ_by_rounding_only():

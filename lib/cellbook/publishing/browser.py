@@ -10,6 +10,7 @@ from playwright.sync_api import Browser, Error, sync_playwright
 from cellbook.errors import BuildError, InputError
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "microsoft-edge", "msedge")
+_NO_HOSTS = "--host-resolver-rules=MAP * ~NOTFOUND"
 
 
 def find_chromium() -> str:
@@ -28,11 +29,11 @@ def find_chromium() -> str:
 
 @contextmanager
 def chromium() -> Iterator[Browser]:
-    """A browser without a window, on an empty profile."""
+    """A browser without a window, on an empty profile, that can reach no host."""
     program = find_chromium()
     try:
         with sync_playwright() as playwright:
-            yield playwright.chromium.launch(executable_path=program)
+            yield playwright.chromium.launch(executable_path=program, args=[_NO_HOSTS])
     except Error as error:
         raise BuildError(
             f"The browser {program} failed: {error.message.splitlines()[0]}"

@@ -1,0 +1,199 @@
+"""The recorded edition in a browser and on paper. `CELLBOOK_SITE` names another `html` folder."""
+
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import unicodedata
+from pathlib import Path
+
+import pytest
+import yaml
+from bs4 import BeautifulSoup
+from pypdf import PdfReader
+from site_checks import faults
+
+import cellbook
+from cellbook.errors import BuildError
+from cellbook.publishing import sources
+from cellbook.publishing.browser import chromium, find_chromium
+from cellbook.publishing.pdf import write_pdf
+
+TOC = yaml.safe_load((sources.ROOT / "_toc.yml").read_text(encoding="utf-8"))
+PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part["chapters"])]
+CHAPTERS = sources.chapters(sources.ROOT)
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    if other := os.environ.get("CELLBOOK_SITE"):
+        return Path(other).resolve()
+    out = tmp_path_factory.mktemp("site") / "le livre é"
+    command = [sys.executable, "-c", "from cellbook.cli import main; main()"]
+    subprocess.run([*command, "read", "--out", out], check=True)
+    assert json.loads((out / "claims.json").read_text(encoding="utf-8"))["data"] == "real"
+    return out / "html"
+
+
+@pytest.fixture(scope="module")
+def needs_chromium():
+    try:
+        find_chromium()
+    except cellbook.InputError as error:
+        (pytest.fail if os.environ.get("CELLBOOK_REQUIRE_BROWSER") else pytest.skip)(str(error))
+
+
+@pytest.fixture(scope="class")
+def browser(needs_chromium):
+    with chromium() as browser:
+        yield browser
+
+
+def article(site, name):
+    return BeautifulSoup((site / f"{name}.html").read_text(encoding="utf-8"), "html.parser").article
+
+
+def test_the_api_page_describes_every_public_name(site):
+    entries = {term["id"]: term for term in article(site, "book/api").select("dt.sig[id]")}
+    for name in [*cellbook.__all__, "Cell.until", "Cell.cycles"]:
+        assert entries[f"cellbook.{name}"].find_next_sibling("dd").get_text().strip(), name
+
+
+class TestInABrowser:
+    @pytest.fixture
+    def visit(self, browser, site):
+        with browser.new_page(offline=True) as page:
+            errors = []
+            page.on("console", lambda m: m.type == "error" and errors.append(m.text))
+            page.on("pageerror", lambda error: errors.append(error.message))
+
+            def visit(name, query=""):
+                page.goto((site / f"{name}.html").as_uri() + query, timeout=120_000)
+                page.evaluate("async () => { await window.MathJax?.startup?.promise }")
+                page.add_style_tag(content="* { scroll-behavior: auto !important }")
+                return page
+
+            yield visit
+        assert not errors
+
+    @pytest.mark.parametrize("name", [*PAGES, "search", "genindex"])
+    def test_a_page_has_no_fault(self, browser, site, name):
+        assert faults(browser, site / f"{name}.html") == []
+
+    @pytest.mark.parametrize(
+        ("html", "fault"),
+        [
+            ("<script>missing()</script>", "console: missing"),
+            ("<script>console.error('oh')</script>", "console: oh"),
+            ('<script src="http://127.0.0.1:PORT/a.js"></script>', "request"),
+            (r"<p>$\alpha$</p>", "raw TeX"),
+            (r'<p class="math">\(\nosuchcommand x\)</p>', "raw TeX"),
+            (r'<p class="math">\(x^1^2\)</p>', "raw TeX"),
+            ("<p>{eq}`lost`</p>", "unresolved"),
+            ('<span class="xref std std-ref">lost</span>', "unresolved"),
+            ('<img src="lost.png" alt="A curve">', "broken image"),
+            ('<img src="lost.png">', "no alt text"),
+            ('<a href="lost.html">a</a>', "broken link"),
+            ('<a href="#lost">a</a>', "broken link"),
+            ('<details><p style="width: 500px">a</p></details>', "too wide"),
+        ],
+    )
+    def test_each_fault_is_noticed(self, browser, site, tmp_path, html, fault):
+        mathjax = (site / "_static" / "mathjax" / "tex-chtml.js").as_uri()
+        script = f'<script src="{mathjax}"></script>' if "math" in html else ""
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            html = html.replace("PORT", str(server.getsockname()[1]))
+            (tmp_path / "page.html").write_text(f"<!DOCTYPE html>{script}<article>{html}</article>")
+            assert any(line.startswith(fault) for line in faults(browser, tmp_path / "page.html"))
+
+    def test_search_finds_kalman(self, visit):
+        page = visit("search", "?q=Kalman")
+        page.get_by_text("Search finished").wait_for()
+        assert page.locator('#search-results a[href*="notebooks/liu2013.html"]').count()
+
+    @pytest.mark.parametrize("name", CHAPTERS)
+    def test_a_chapter_responds(self, visit, name):
+        """Its solutions unfold, its self-test marks answers, its slider moves, and it downloads."""
+        page = visit(f"notebooks/{name}")
+        with page.expect_download() as download:
+            page.get_by_text("Download the notebook").click()
+        assert json.loads(download.value.path().read_bytes())["cells"]
+        if page.get_by_text("Not run yet").count():
+            assert os.environ.get("CELLBOOK_SITE"), "run `make edition`"
+            return
+        script = CHAPTERS[name].read_text(encoding="utf-8")
+
+        solutions = page.locator(".solution").all()
+        assert len(solutions) == len(re.findall(r"\{solution(-start)?\}", script))
+        for solution in solutions:
+            shown = "e => e.offsetHeight - e.firstElementChild.offsetHeight"
+            assert solution.evaluate(shown) < 10
+            solution.locator(".toggle-button").first.click()
+            page.wait_for_function(f"e => ({shown})(e) > 20", arg=solution.element_handle())
+
+        questions = page.locator(".quiz").all()
+        assert bool(questions) == ('"quiz"' in script)
+        for question in questions:
+            right = ord(question.get_attribute("data-answer")) - ord("A")
+            for option, mark in ((0 if right else 1, "wrong"), (right, "right")):
+                button = question.locator("li button").nth(option)
+                button.click()
+                assert button.get_attribute("class") == mark
+                assert question.locator("details").evaluate("e => e.open") == (mark == "right")
+
+        figures = page.locator("figure:has(.play)").all()
+        assert len(figures) == script.count("chapter.slider(")
+        for figure in figures:
+            pictures = set()
+            for key in ("Home", "End"):
+                figure.locator("input[type=range]").press(key)
+                pictures.add(figure.locator("img").evaluate("e => e.decode().then(() => e.src)"))
+            assert len(pictures) == 2
+
+
+def squeeze(text):
+    """Text without the spaces and ligatures that printing changes."""
+    return "".join(unicodedata.normalize("NFKC", text).split())
+
+
+@pytest.mark.usefixtures("needs_chromium")
+class TestOnPaper:
+    def test_the_pdf_holds_the_whole_book(self, site, tmp_path):
+        write_pdf(site, tmp_path / "book.pdf")
+        pdf = PdfReader(tmp_path / "book.pdf")
+        texts = [page.extract_text() for page in pdf.pages]
+        sheets, whole = [squeeze(text) for text in texts], squeeze("".join(texts))
+        articles = [article(site, name) for name in PAGES]
+
+        start = 1
+        for part in articles:
+            title = squeeze(part.h1.get_text().removesuffix("#"))
+            contents = (squeeze(line) for line in "\n".join(texts[1:6]).splitlines())
+            entry = next(
+                filter(None, (re.fullmatch(rf"{re.escape(title)}(\d+)", c) for c in contents))
+            )
+            assert start < (start := int(entry[1]))
+            assert sheets[start - 1].startswith(title) and title not in sheets[start - 2][-80:]
+            assert sheets[start - 1].endswith(entry[1]), "its page number"
+
+        for part in articles:
+            for opening in part.select(".solution > section > p:first-child, .quiz details p"):
+                words = max(opening.find_all(string=True, recursive=False), key=len, default="")
+                assert squeeze(words)[:25] in whole
+        assert not re.search(r"\\frac|\\mathbf|\\\(", whole)
+        assert set("∫∑") <= set(whole)
+        # A figure cut by a page break would be drawn on both pages.
+        assert sum(len(page.images) for page in pdf.pages) == sum(
+            len(part.select("img")) for part in articles
+        )
+        assert b"file:" not in (tmp_path / "book.pdf").read_bytes()
+
+    def test_a_lost_figure_stops_the_printing_and_the_old_pdf_stays(self, site, tmp_path):
+        shutil.copytree(site, tmp_path / "html", ignore=shutil.ignore_patterns("_images"))
+        (tmp_path / "book.pdf").write_text("old")
+        with pytest.raises(BuildError, match="would lack a figure"):
+            write_pdf(tmp_path / "html", tmp_path / "book.pdf")
+        assert (tmp_path / "book.pdf").read_text() == "old"
