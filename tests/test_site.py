@@ -115,12 +115,14 @@ class TestInABrowser:
         assert page.locator('#search-results a[href*="notebooks/liu2013.html"]').count()
 
     @pytest.mark.parametrize("name", CHAPTERS)
-    def test_a_chapter_responds(self, visit, name):
+    def test_a_chapter_responds(self, visit, site, name):
         """Its solutions unfold, its self-test marks answers, its slider moves, and it downloads."""
         page = visit(f"notebooks/{name}")
         with page.expect_download() as download:
             page.get_by_text("Download the notebook").click()
-        assert json.loads(download.value.path().read_bytes())["cells"]
+        file = site / "notebooks" / f"{name}.ipynb"
+        assert download.value.suggested_filename == file.name
+        assert download.value.path().read_bytes() == file.read_bytes()
         if page.get_by_text("Not run yet").count():
             assert os.environ.get("CELLBOOK_SITE"), "run `make edition`"
             return
@@ -176,8 +178,7 @@ class TestOnPaper:
                 filter(None, (re.fullmatch(rf"{re.escape(title)}(\d+)", c) for c in contents))
             )
             assert start < (start := int(entry[1]))
-            assert sheets[start - 1].startswith(title) and title not in sheets[start - 2][-80:]
-            assert sheets[start - 1].endswith(entry[1]), "its page number"
+            assert sheets[start - 1].startswith(f"{title}{start}{title}"), "head, number, title"
 
         for part in articles:
             for opening in part.select(".solution > section > p:first-child, .quiz details p"):
@@ -192,7 +193,10 @@ class TestOnPaper:
         assert b"file:" not in (tmp_path / "book.pdf").read_bytes()
 
     def test_a_lost_figure_stops_the_printing_and_the_old_pdf_stays(self, site, tmp_path):
-        shutil.copytree(site, tmp_path / "html", ignore=shutil.ignore_patterns("_images"))
+        shutil.copytree(site, tmp_path / "html")
+        for name in PAGES[1:]:  # to save the time that long pages take
+            page = '<article class="bd-article"><section id="a"><h1>A</h1><img src="a" alt="A">'
+            (tmp_path / "html" / f"{name}.html").write_text(page)
         (tmp_path / "book.pdf").write_text("old")
         with pytest.raises(BuildError, match="would lack a figure"):
             write_pdf(tmp_path / "html", tmp_path / "book.pdf")

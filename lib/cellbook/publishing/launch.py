@@ -1,14 +1,16 @@
 """The ways to run a chapter that its page offers: a download, and Colab and Binder."""
 
+import base64
 import re
 from pathlib import Path
 from urllib.parse import quote
 
+import nbformat
 import yaml
-from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
 from cellbook.errors import InputError
+from cellbook.publishing.course import runnable
 
 _GITHUB = re.compile(r"https://github\.com/([\w-]+/[\w.-]+?)(?:\.git)?/?", re.ASCII)
 _INSTALL = """# Colab starts without cellbook. If it asks for a restart after this cell, agree.
@@ -31,20 +33,25 @@ def repository(root: Path) -> str | None:
     return found[1]
 
 
-def buttons(name: str, repository: str | None) -> str:
+def download(root: Path, name: str, repository: str | None) -> bytes:
+    """The chapter as a file that runs. With a repository, it installs cellbook in Colab."""
+    notebook = runnable(root, name)
+    if repository:
+        install = new_code_cell(_INSTALL.format(repository=repository), id="install")
+        notebook.cells.insert(1, install)
+    return f"{nbformat.writes(notebook)}\n".encode()
+
+
+def buttons(name: str, notebook: bytes, repository: str | None) -> str:
     """The row of links under a chapter's title. Its notebook lies beside its page."""
-    links = [f'<a href="{name}.ipynb" download>Download the notebook</a>']
+    file, copy = f"{name}.ipynb", base64.b64encode(notebook).decode()  # see from-disk.js
+    links = [f'<a href="{file}" download="{file}" data-copy="{copy}">Download the notebook</a>']
     if repository:
         # The Pages workflow puts the site on gh-pages; .binder/postBuild makes chapters/.
-        colab = f"{repository}/blob/gh-pages/notebooks/{name}.ipynb"
-        binder = f"{repository}/HEAD?urlpath={quote(f'lab/tree/chapters/{name}.ipynb', safe='')}"
+        colab = f"{repository}/blob/gh-pages/notebooks/{file}"
+        binder = f"{repository}/HEAD?urlpath={quote(f'lab/tree/chapters/{file}', safe='')}"
         links += [
             f'<a href="https://colab.research.google.com/github/{colab}">Open in Colab</a>',
             f'<a href="https://mybinder.org/v2/gh/{binder}">Open in Binder</a>',
         ]
     return f'<p class="launch">{" ".join(links)}</p>'
-
-
-def for_colab(notebook: NotebookNode, repository: str) -> None:
-    """Add, after the title, a cell that installs cellbook in Colab and does nothing elsewhere."""
-    notebook.cells.insert(1, new_code_cell(_INSTALL.format(repository=repository), id="install"))

@@ -74,23 +74,22 @@ def render(root: Path, edition: Path, out: Path) -> None:
     results = json.loads((edition / "claims.json").read_text(encoding="utf-8"))
     repository = launch.repository(root)
     scripts = sources.chapters(root)
+    downloads = {name: launch.download(root, name, repository) for name in scripts}
+    buttons = {name: launch.buttons(name, downloads[name], repository) for name in scripts}
     with tempfile.TemporaryDirectory(dir=out, prefix=".render-") as scratch:
         stage = Path(scratch)
         shutil.copytree(root / "book", stage / "book", ignore=shutil.ignore_patterns("edition"))
         (stage / "book" / "static").replace(stage / "_static")  # its CSS and JS go on every page
         for name in ("_config.yml", "_toc.yml"):
             shutil.copy(root / name, stage)
-        absent = _stage_chapters(scripts, edition, stage / "notebooks", results, repository)
+        absent = _stage_chapters(scripts, edition, stage / "notebooks", results, buttons)
         _stage_prose(results, stage, absent)
         command = ["-c", _JUPYTER_BOOK, "build", stage, "--warningiserror", "--keep-going", "-q"]
         if failure := run(command, os.environ):
             raise BuildError(f"Rendering failed:\n{failure}")
         site = stage / "_build" / "html"
-        for name, script in scripts.items():
-            download = sources.read_script(script)
-            if repository:
-                launch.for_colab(download, repository)
-            nbformat.write(download, site / "notebooks" / f"{name}.ipynb")
+        for name, notebook in downloads.items():
+            (site / "notebooks" / f"{name}.ipynb").write_bytes(notebook)
         replace_folder(site, out / "html")
         (out / "benchmark.json").unlink(missing_ok=True)
         for file in edition.glob("*.json"):
@@ -108,7 +107,7 @@ def _stage_chapters(
     edition: Path,
     folder: Path,
     results: dict[str, Any],
-    repository: str | None,
+    buttons: dict[str, str],
 ) -> dict[str, str]:
     """Write each chapter's page. Gives the labels that the pages leave out, with their chapters."""
     pages = {}
@@ -123,7 +122,7 @@ def _stage_chapters(
             stub = new_markdown_cell(f"{title}\n\nNot run yet: `cellbook build {name}`.")
             page, own = new_notebook(cells=[stub], metadata=source.metadata), ""
         title, _, rest = page.cells[0].source.partition("\n")
-        opening = [title, launch.buttons(name, repository), _banners(results, own), rest]
+        opening = [title, buttons[name], _banners(results, own), rest]
         page.cells[0].source = "\n\n".join(opening)
         pages[name] = page
         absent |= dict.fromkeys(labels(source) - labels(page), name)

@@ -1,0 +1,93 @@
+"""The wheel, installed away from the checkout. It borrows the dependencies that the tests use."""
+
+import ast
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import venv
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from cellbook.publishing.sources import ROOT, chapters
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    return tmp_path_factory.mktemp("wheel") / "chez Zoé"
+
+
+@pytest.fixture(scope="module")
+def run(home):
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    venv.create(home / "env", symlinks=os.name != "nt")
+    folders = sysconfig.get_paths("venv", dict.fromkeys(("base", "platbase"), str(home / "env")))
+    Path(folders["purelib"], "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+
+    def run(program, *arguments):
+        command = [shutil.which(program, path=folders["scripts"]), *arguments]
+        done = subprocess.run(command, cwd=home, env=environment, capture_output=True)
+        assert done.returncode == 0, done.stderr.decode(errors="replace")
+        return done.stdout
+
+    # By way of the source archive, as a release is made, so that both must be complete.
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "sdist", "-d", home],
+        cwd=ROOT,
+        check=True,
+    )
+    (archive,) = home.glob("*.tar.gz")
+    offline = ["--no-index", "--no-deps"]
+    run("python", "-m", "pip", "wheel", *offline, "--no-build-isolation", "--no-cache-dir", archive)
+    run("python", "-m", "pip", "install", *offline, "--ignore-installed", *home.glob("*.whl"))
+    where = "from cellbook.publishing.sources import ROOT; print(*ROOT.parts[-3:])"
+    assert run("python", "-c", where).split() == [b"site-packages", b"cellbook", b"_sources"]
+    return run
+
+
+def test_build(home, run):
+    run("cellbook", "build", "primer", "--out", "bâti ici")
+    page = (home / "bâti ici/html/notebooks/primer.html").read_text(encoding="utf-8")
+    assert "Simulated cells, not measurements" in page and "<figcaption>" in page
+
+
+def test_read_and_the_downloaded_notebook_runs(home, run):
+    run("cellbook", "read")
+    assert json.loads((home / "_build/claims.json").read_bytes())["data"] == "real"
+    shutil.copy(home / "_build/html/notebooks/primer.ipynb", home)
+    run("python", "-m", "papermill", "primer.ipynb", "ran.ipynb")
+    cells = nbformat.read(home / "ran.ipynb", as_version=4).cells
+    assert any("image/png" in out.get("data", {}) for c in cells for out in c.get("outputs", []))
+
+
+def test_init(home, run):
+    run("cellbook", "init", "mon cours é", "--student")
+    assert {file.stem for file in (home / "mon cours é").glob("*.ipynb")} == set(chapters(ROOT))
+
+
+def test_every_import_is_a_declared_dependency():
+    """The borrowed packages would hide one that only the tests install."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    required = [*project["dependencies"], *project["optional-dependencies"]["cluster"]]
+    declared = {re.match(r"[\w-]+", line)[0] for line in required}
+    imported = set()
+    for file in [*ROOT.glob("lib/**/*.py"), *ROOT.glob("notebooks/*.py")]:
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    providers = packages_distributions()
+    undeclared = {
+        module
+        for module in imported - sys.stdlib_module_names - {"cellbook"}
+        if not declared & {name.lower().replace("_", "-") for name in providers[module]}
+    }
+    assert not undeclared
