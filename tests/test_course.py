@@ -91,6 +91,25 @@ def test_a_student_gets_no_solution_and_every_check(handed_out, name):
         assert any(isinstance(node, ast.Assert) for node in ast.walk(ast.parse(check)))
 
 
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_chapter_has_a_self_test_and_a_check_for_each_coding_exercise(name):
+    source = sources.read_script(CHAPTERS[name])
+    assert sum(tagged(cell, "quiz") for cell in source.cells) == 1
+    marked = "\n".join("CHECK" if tagged(cell, "check") else cell.source for cell in source.cells)
+    tasks = marked.split("```{exercise} ")[1:]
+    coding = [task for task in tasks if task.startswith("Code")]
+    assert coding and not [task.partition("\n")[0] for task in coding if "\nCHECK" not in task]
+
+
+@pytest.mark.parametrize(("cell", "simulated"), [("", True), ("mine.csv", False)])
+def test_the_readers_own_cell_is_never_replaced_by_a_simulated_one(cell, simulated):
+    notebook = runnable(sources.ROOT, "liu2013")
+    (setup,) = (each.source for each in notebook.cells if each.id == "setup")
+    names = sources.parameters(notebook) | {"cell": cell}
+    exec(setup, names)
+    assert names["simulated"] is names["quick"] is simulated
+
+
 def test_no_students_notebook_uses_a_name_that_only_a_solution_defines(handed_out):
     command = [sys.executable, "-m", "ruff", "check", "--isolated", "--no-cache", "--select=F821"]
     done = subprocess.run([*command, handed_out / "student"], capture_output=True, text=True)
@@ -127,10 +146,11 @@ def test_the_prose_takes_the_recorded_values_and_says_so(tiny):
 
 def test_references_are_written_out(tiny):
     texts = [
-        "$$\na\n$$ (one)\n\n$$\nb\n$$ (two)",
+        "$$\na\n$$ (one)\n\n$$ c $$\n\n$$\nb\n$$ (two)",
         "{eq}`two`, {ref}`tiny-why`, {doc}`this <tiny>`, {cite:t}`jiang2020` {cite:p}`saha2007`",
     ]
+    starred = "$$\n\\begin{equation*}\n%s\n\\end{equation*}\n$$"
     assert portable(texts, tiny) == [
-        "$$\na \\tag{1}\n$$\n\n$$\nb \\tag{2}\n$$",
+        "\n\n".join(starred % body for body in (r"a \tag{1}", "c", r"b \tag{2}")),
         "(2), “Why”, [this](tiny.ipynb), Jiang et al. (2020) (Saha and Goebel, 2007)",
     ]

@@ -153,7 +153,7 @@ def test_a_quiz_folds_its_answer_away_in_plain_markdown():
     asked, folded = shown.split("<details>")
     assert "Two and two?" in asked and "[x]" not in asked and 'data-answer="B"' in asked
     assert "<li><strong>B.</strong> 4, of course</li>" in asked
-    assert "<strong>B.</strong> Count." in folded and "Count" not in asked
+    assert "<strong>B is right.</strong> Count." in folded and "Count" not in asked
 
 
 @pytest.mark.parametrize(

@@ -32,10 +32,14 @@ def tally(claims: Iterable[dict[str, Any]]) -> str:
     return ", ".join(f"{counts[v]} {v}" for v in VERDICTS if counts[v]) or "verdicts withheld"
 
 
-def lacks_data(names: Iterable[str], folder: str = "") -> bool:
-    """For a notebook run by hand: whether any of these cells cannot be had. If so, it says so."""
+def look_in(folder: str) -> None:
+    """For a notebook run by hand: look for the measurements in this folder, if one is named."""
     if folder:
         os.environ["CELLBOOK_DATA"] = str(Path(folder).expanduser())
+
+
+def lacks_data(names: Iterable[str]) -> bool:
+    """For a notebook run by hand: whether any of these cells cannot be had. If so, it says so."""
     try:
         for name in names:
             fingerprint(name)

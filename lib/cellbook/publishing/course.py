@@ -22,10 +22,11 @@ _STUDENT = (
     " The exercises are at the end. Fill in each blank, then run the self-check under it, which "
     "fails until your answer is right."
 )
-_SETUP = """from cellbook.publishing.chapter import lacks_data
+_SETUP = """from cellbook.publishing.chapter import lacks_data, look_in
 
 data_folder = r""  # where the measurements are, unless they can be downloaded
-if simulated or lacks_data({names}, data_folder):
+look_in(data_folder)
+if not simulated{unless} and lacks_data({names}):
     simulated = quick = True"""
 
 
@@ -64,8 +65,11 @@ def _setup(parameters: dict[str, object]) -> NotebookNode:
     named = [
         k for k, value in parameters.items() if isinstance(value, str) and value in KNOWN_CELLS
     ]
-    listed = ["*cell_names"] if "cell_names" in parameters else []
-    return new_code_cell(_SETUP.format(names=f"[{', '.join([*listed, *named])}]"), id="setup")
+    names = "cell_names" if "cell_names" in parameters else "[]"
+    names += f" + [{', '.join(named)}]" if named else ""
+    # The reader's own cell is never replaced by a simulated one.
+    unless = f" and cell == {parameters['cell']!r}" if "cell" in parameters else ""
+    return new_code_cell(_SETUP.format(names=names, unless=unless), id="setup")
 
 
 def write_course(root: Path, folder: Path, student: bool) -> tuple[list[Path], list[Path]]:

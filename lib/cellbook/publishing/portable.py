@@ -9,7 +9,7 @@ from pybtex.database import parse_file
 
 from cellbook.publishing import sources
 
-_EQUATION = re.compile(r"\s*\$\$ \(([\w-]+)\)")
+_EQUATION = re.compile(r"\$\$(.*?)\$\$(?: \(([\w-]+)\))?", re.DOTALL)
 _SECTION = re.compile(r"^# \(([\w-]+)\)=\n# #+ (.*)", re.MULTILINE)
 _ROLE = re.compile(r"\{(eq|ref|doc|term|cite(?::[pt])?)\}`([^`]+)`")
 _GATED = re.compile(
@@ -21,12 +21,18 @@ _GATED = re.compile(
 def portable(texts: Sequence[str], root: Path) -> list[str]:
     """One chapter's Markdown cells, with equations numbered and references put in words."""
     whole = "\n".join(texts)
-    equations = {label: n for n, label in enumerate(_EQUATION.findall(whole), start=1)}
+    labels = (label for _, label in _EQUATION.findall(whole) if label)
+    equations = {label: n for n, label in enumerate(labels, start=1)}
     chapters = sources.chapters(root)
     scripts = "\n".join(script.read_text(encoding="utf-8") for script in chapters.values())
     sections = dict(_SECTION.findall(scripts))
     authors = _authors(root / "book" / "references.bib")
     exercises = count(1)
+
+    def equation(match: re.Match[str]) -> str:
+        # The star keeps jupyterlab-myst from adding a number of its own.
+        tag = f" \\tag{{{equations[match[2]]}}}" if match[2] else ""
+        return f"$$\n\\begin{{equation*}}\n{match[1].strip()}{tag}\n\\end{{equation*}}\n$$"
 
     def role(match: re.Match[str]) -> str:
         kind, (words, _, target) = match[1], match[2].removesuffix(">").rpartition("<")
@@ -51,7 +57,7 @@ def portable(texts: Sequence[str], root: Path) -> list[str]:
         return "**Solution.**\n" if match[1] == "solution-start" else ""
 
     def rewrite(text: str) -> str:
-        text = _EQUATION.sub(lambda match: f" \\tag{{{equations[match[1]]}}}\n$$", text)
+        text = _EQUATION.sub(equation, text)
         text = re.sub(r"^\([\w-]+\)=\n", "", text, flags=re.MULTILINE)
         text = re.sub(r"\[([^\]]+)\]\(#[\w-]+\)", r"\1", text)
         return _GATED.sub(gated, _ROLE.sub(role, text)).strip()

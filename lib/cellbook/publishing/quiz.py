@@ -34,8 +34,8 @@ def _question(number: int, text: str) -> str:
             f'<div class="quiz" data-answer="{right}">',
             f"**{number}.** {_line(asked)}",
             "\n".join(f"- **{letter}.** {_line(option)}" for letter, option in lettered),
-            "<details><summary>Answer</summary>",
-            f"**{right}.** {_line(why)}",
+            "<details><summary>Show the answer</summary>",
+            f"**{right} is right.** {_line(why)}",
             "</details></div>",
         ]
     )

@@ -42,6 +42,7 @@ def control(play: dict[str, Any]) -> str:
     swap = "this.closest('figure').firstChild.src = JSON.parse(this.dataset.frames)[this.value]"
     return (
         f'<label style="display: block">{html.escape(play["label"])} <input type="range" '
+        'data-lm-suppress-shortcuts="true" '  # or JupyterLab takes the arrow keys
         f'max="{len(play["frames"]) - 1}" value="{play["start"]}" oninput="{swap}" '
         f'data-frames="{html.escape(json.dumps(play["frames"]))}"></label>'
     )
