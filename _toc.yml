@@ -12,6 +12,7 @@ parts:
       - file: notebooks/jiang2020
       - file: notebooks/liu2013
       - file: notebooks/liu2020
+      - file: notebooks/yu2022
       - file: notebooks/wang2022
   - caption: Results
     chapters:

@@ -1,0 +1,60 @@
+"""Forecasts from many origins of one life, and the measures that score them."""
+
+import numpy as np
+import pandas as pd
+
+from cellbook.data.cell import Cell
+from cellbook.methods.forecasters import Forecaster
+
+ORIGINS = 25
+ALPHA = 0.2  # a forecast is accurate within this share of the true remaining life
+HORIZON_BAND = 0.1  # ... and on course within this share of the whole life
+
+
+def origins(end: int, count: int = ORIGINS) -> list[int]:
+    """Cycles evenly spread from 40% of a life to the cycle before its end, each once."""
+    spread = np.linspace(0.4 * end, end - 1, count).round().astype(int)
+    return np.unique(spread[spread >= 1]).tolist()
+
+
+def backtest(model: Forecaster, pasts: list[Cell]) -> pd.DataFrame:
+    """By origin: the forecast `rul`, and the `low` and `high` ends of its 90% interval."""
+    rows = {}
+    for past in pasts:
+        prediction = model.predict(past)
+        rows[len(past.cycles)] = prediction.rul, *prediction.interval()
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["rul", "low", "high"])
+    return table.astype(float).rename_axis("origin")
+
+
+def life_scores(forecasts: pd.DataFrame, life: int) -> dict[str, float]:
+    """Score a `backtest` of a cell whose life is known.
+
+    An error, or an interval's width, counts as at most one whole life. So does a forecast that
+    never crosses. The horizon is the share of life that was left when the forecasts came within
+    `HORIZON_BAND` to stay.
+    """
+    true = pd.Series(life - forecasts.index, forecasts.index)
+    error = (forecasts["rul"] - true).abs().fillna(life).clip(upper=life)
+    stays = (error <= HORIZON_BAND * life)[::-1].cummin()
+    scores = {
+        "error_percent_of_life": 100 * error.mean() / life,
+        "alpha_lambda_percent": 100 * (error <= ALPHA * true).mean(),
+        "horizon_percent_of_life": 100 * max(true[stays[::-1]], default=0) / life,
+        "never_crossed": forecasts["rul"].isna().sum(),
+    }
+    if forecasts["high"].notna().any():
+        width = (forecasts["high"] - forecasts["low"]).fillna(life).clip(upper=life)
+        inside = (forecasts["low"] <= true) & (true <= forecasts["high"])
+        scores["coverage_percent"] = 100 * inside.mean()
+        scores["width_percent_of_life"] = 100 * width.mean() / life
+    return {name: float(value) for name, value in scores.items()}
+
+
+def censored_scores(forecasts: pd.DataFrame, last: int) -> dict[str, float]:
+    """Score a `backtest` of a cell still alive at cycle `last`: an end before that is wrong."""
+    early = forecasts.index + forecasts["rul"] <= last
+    return {
+        "censored_too_early_percent": float(100 * early.mean()),
+        "never_crossed": float(forecasts["rul"].isna().sum()),
+    }

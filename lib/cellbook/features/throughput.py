@@ -1,0 +1,70 @@
+"""How much charge went in before each discharge, in all and between fixed voltages.
+
+Nothing here looks at a capacity or at a flag that depends on one, so a cycle's row can be used to
+estimate that cycle.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import cumulative_trapezoid
+
+from cellbook.arrays import Array
+from cellbook.data.cell import Cell
+from cellbook.errors import NotApplicable
+
+WINDOW_VOLT = (0.3, 0.1)  # below the voltage at which the cell's charges end
+BINS = [f"bin_{k}" for k in range(1, 9)]
+
+
+def steady(values: pd.Series) -> pd.Series:
+    """The values, but the median of the last five where one is missing or 5% below that median.
+
+    A discharge that was cut short gives such a value, and so does the charge that refills it.
+    """
+    median = values.rolling(5, min_periods=1).median().ffill()
+    return values.where(values > median - 0.05 * median.cummax(), median)
+
+
+def main_charges(cell: Cell) -> pd.Series:
+    """By cycle, the number of the largest real charge since the previous discharge, if any."""
+    if cell.samples.empty:
+        raise NotApplicable(f"{cell.name} has capacities only, no curves.")
+    table = cell.operations
+    table = table.assign(cycle=(table["kind"] == "discharge").cumsum() + 1)
+    junk = table["flag"].str.contains("impossible voltage|too few samples")
+    real = table[(table["kind"] == "charge") & ~junk & (table["cycle"] <= len(cell.cycles))]
+    if real.empty:
+        raise NotApplicable(f"{cell.name} has no recorded charge before a discharge.")
+    return real.sort_values("capacity_ah", kind="stable").groupby("cycle")["number"].last()
+
+
+def _loaded(charge: pd.DataFrame) -> tuple[Array, Array]:
+    """The highest voltage so far and the charge so far, at each sample that takes current."""
+    values = charge[["test_time_second", "voltage_volt", "current_ampere"]].to_numpy()
+    time, volt, current = values[np.isfinite(values).all(axis=1)].T
+    current = current.clip(0)
+    charged = cumulative_trapezoid(current, time, initial=0) / 3600 if len(time) else time
+    on = current > 0.01 * current.max(initial=0)
+    return np.maximum.accumulate(volt[on]), charged[on]
+
+
+def full_voltage(cell: Cell) -> float:
+    """The highest voltage of the cell's first three charges, to the nearest 0.05 V."""
+    volts = np.concatenate([_loaded(cell.charge(n))[0] for n in main_charges(cell).iloc[:3]])
+    if not len(volts):
+        raise NotApplicable(f"{cell.name} has no voltage in its first charges.")
+    return round(20 * float(volts.max())) / 20
+
+
+def charge_table(cell: Cell) -> pd.DataFrame:
+    """By cycle, for the cycles that follow a charge: what that charge took in, in Ah.
+
+    `throughput` is all of it, and the `BINS` are the parts taken in equal steps across a
+    window of voltage. The window hangs from the cell's `full_voltage`: it is 3.9 to 4.1 V for a
+    cell charged to 4.2 V.
+    """
+    curves = {cycle: _loaded(cell.charge(n)) for cycle, n in main_charges(cell).items()}
+    curves = {cycle: curve for cycle, curve in curves.items() if len(curve[0])}
+    edges = full_voltage(cell) - np.linspace(*WINDOW_VOLT, len(BINS) + 1)
+    rows = [[ah[-1], *np.diff(np.interp(edges, volt, ah))] for volt, ah in curves.values()]
+    return pd.DataFrame(rows, index=pd.Index(curves, name="cycle"), columns=["throughput", *BINS])

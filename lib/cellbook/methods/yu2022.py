@@ -1,0 +1,139 @@
+"""Yu, Zhang, Qi and Li (2022): a voltage drop and a searched voltage band feed an LSTM."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.stats import zscore
+from sklearn.linear_model import LinearRegression
+
+from cellbook.arrays import Array
+from cellbook.data.cell import Cell
+from cellbook.errors import NotApplicable
+from cellbook.features.discharge import discharge_table
+from cellbook.features.relation import grey_grades
+from cellbook.methods.any_cell import Trial, enough, sound_cycles, stride
+
+Band = tuple[float, float]
+
+RATED_AH = 2.0
+TOP_VOLT = 3.75
+
+
+def grade(capacity: ArrayLike, indicator: ArrayLike) -> float:
+    """The grey grade of one indicator, with both series as z-scores."""
+    return float(grey_grades(zscore(capacity), zscore(indicator))[0])
+
+
+def decode(code: int, top_volt: float = TOP_VOLT) -> Band:
+    """The high bits count 0.05 V steps down from the top; the low four, widths from 0.10 V."""
+    upper = round(100 * top_volt) - 5 * (code >> 4)
+    return upper / 100, (upper - 10 - (code & 15)) / 100
+
+
+def inputs(table: pd.DataFrame, band: Band, with_drop: bool = True) -> Array:
+    """For each row of a `discharge_table`: the seconds across the band, and then the drop."""
+    columns = [table[band[1]].to_numpy() - table[band[0]].to_numpy(), table["drop"].to_numpy()]
+    return np.column_stack(columns[: 1 + with_drop])
+
+
+def landscape(
+    table: pd.DataFrame, capacity: ArrayLike, floor_volt: float, top_volt: float = TOP_VOLT
+) -> pd.Series:
+    """The search's fitness: the grade of each valid code whose band all rows pass through."""
+    grades = {}
+    for code in range(1 << 9):
+        band = decode(code, top_volt)
+        if code & 15 <= 10 and band[1] >= floor_volt:
+            seconds = inputs(table, band)[:, 0]
+            if seconds.std() > 0:
+                grades[code] = grade(capacity, seconds)
+    return pd.Series(grades, dtype=float)
+
+
+def best_band(table: pd.DataFrame, capacity: ArrayLike) -> Band:
+    """The best band of any cell, below the voltage a quarter into its first discharge."""
+    first = table.iloc[0].drop("drop").dropna()
+    if not first.empty:
+        top = round(20 * first.index[first >= 0.25 * first.max()].max()) / 20
+        grades = landscape(table, capacity, max(top - 1, 0), top).dropna()
+        if not grades.empty:
+            return decode(grades.idxmax(), top)
+    raise NotApplicable("No band of 0.1 V is passed in every discharge of the training cycles.")
+
+
+def standardise(x: Array, train: int) -> Array:
+    """Z-scores by the mean and deviation of the first `train` rows."""
+    spread = x[:train].std(axis=0)
+    return (x - x[:train].mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to settle what the paper leaves open about its network.
+
+    Attributes:
+        window: Cycles read for each estimate, or None for the whole history as one sequence.
+        target: Capacity in Ah less its training mean, as a z-score, or as a share of the rating.
+        drops: Whether the learning rate falls to a fifth once or repeatedly, after 30% of the
+            epochs each time.
+    """
+
+    window: int | None = None
+    target: Literal["centred", "z-score", "share"] = "centred"
+    drops: Literal["once", "repeatedly"] = "once"
+
+    def rates(self, epochs: int = 100) -> list[float]:
+        """The learning rate of each epoch."""
+        most = {"once": 1, "repeatedly": epochs}[self.drops]
+        return [0.005 * 0.2 ** min(10 * epoch // (3 * epochs), most) for epoch in range(epochs)]
+
+    def estimate(
+        self, x: Array, known: Array, seed: int, units: int = 200, epochs: int = 100
+    ) -> Array:
+        """Capacity in Ah for every row of `x`, learned from the `known` first capacities."""
+        from cellbook.models.lstm import LSTM  # TensorFlow takes seconds to load
+
+        centre, scale = {
+            "centred": (known.mean(), 1.0),
+            "z-score": (known.mean(), known.std()),
+            "share": (0.0, RATED_AH),
+        }[self.target]
+        scaled = standardise(x, len(known))
+        network = LSTM(self.rates(epochs), units, self.window, seed)
+        network.fit(scaled[: len(known)], (known - centre) / scale)
+        return centre + scale * network.predict(scaled)
+
+
+def on_cell(
+    cell: Cell, seeds: Iterable[int] = range(3), units: int = 200, epochs: int = 100
+) -> Trial:
+    """Estimate SOH on any cell with discharge curves: the median over seeds.
+
+    The first 60% of the unflagged cycles choose the band and train the network, which reads the
+    whole history. The cell is scaled to the paper's 2 Ah, so that a tanh can span its fade.
+    """
+    sound = sound_cycles(cell)
+    step = stride(len(sound))
+    table = discharge_table(cell).loc[sound.index[::step]].dropna(subset="drop")
+    enough(cell, table, "discharges that last 35 s")
+    train = int(0.6 * len(table))
+    band = best_band(table.iloc[:train], sound["soh"][table.index[:train]])
+    table = table.dropna(subset=list(band))
+    x, soh = inputs(table, band), sound["soh"][table.index]
+    known = RATED_AH * soh.to_numpy()[:train]
+    runs = [Reading().estimate(x, known, seed, units, epochs) for seed in seeds]
+    columns = {
+        "measured": soh,
+        "LSTM": np.median(runs, axis=0) / RATED_AH,
+        "Linear regression": LinearRegression().fit(x[:train], soh.iloc[:train]).predict(x),
+        "The previous SOH": sound["soh"].shift().reindex(table.index),
+    }
+    last = int(table.index[train - 1])
+    notes = [f"The cycles up to {last} train the method, and choose {band[0]:g} to {band[1]:g} V."]
+    if step > 1:
+        notes.append(f"One cycle in {step} is used.")
+    return Trial(pd.DataFrame(columns), last, tuple(notes))

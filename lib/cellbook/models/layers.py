@@ -1,0 +1,52 @@
+"""Recurrent networks made of stock Keras layers. Importing this module loads TensorFlow."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from cellbook.arrays import Array
+from cellbook.models.backend import keras, quiet
+
+Kind = Literal["LSTM", "Elman", "CNN-LSTM"]
+
+
+def stock_network(kind: Kind, inputs: int, units: int, seed: int = 0) -> Any:
+    """A Keras model from a sequence to one tanh output a step. None of them looks ahead."""
+    layers, draw = keras.layers, keras.initializers
+    stack = [keras.Input((None, inputs))]
+    if kind == "CNN-LSTM":
+        start = draw.GlorotUniform(4 * seed)
+        stack += [layers.Conv1D(16, 3, 1, "causal", activation="relu", kernel_initializer=start)]
+    recurrent = {"LSTM": layers.LSTM, "CNN-LSTM": layers.LSTM, "Elman": layers.SimpleRNN}[kind](
+        units,
+        return_sequences=True,
+        kernel_initializer=draw.GlorotUniform(4 * seed + 1),
+        recurrent_initializer=draw.Orthogonal(seed=4 * seed + 2),
+    )
+    output = layers.Dense(1, "tanh", kernel_initializer=draw.GlorotUniform(4 * seed + 3))
+    return keras.Sequential([*stack, recurrent, output])
+
+
+def stock_estimates(
+    kind: Kind,
+    x: Array,
+    y: Array,
+    units: int,
+    rates: Sequence[float],
+    seeds: Iterable[int],
+) -> Array:
+    """Train on the first `len(y)` rows as one sequence, and estimate all rows, for each seed."""
+    estimates = []
+    with quiet():
+        model = stock_network(kind, x.shape[1], units)
+        model.compile(keras.optimizers.Adam(), "mse", jit_compile=True)
+        for seed in seeds:  # one model serves every seed, so that it is compiled once
+            model.set_weights(stock_network(kind, x.shape[1], units, seed).get_weights())
+            for variable in model.optimizer.variables:
+                variable.assign(np.zeros(variable.shape, variable.dtype))
+            for rate in rates:
+                model.optimizer.learning_rate = rate
+                model.train_on_batch(x[None, : len(y)], y[None, :, None])
+            estimates.append(model.predict_on_batch(x[None]).ravel())
+    return np.array(estimates, dtype=float)

@@ -1,0 +1,1044 @@
+# %% [markdown]
+# # Two discharge indicators, a genetic search and an LSTM
+#
+# To measure a cell's capacity you must empty it. {cite:t}`yu2022` ask whether two glimpses of a
+# discharge will do instead: how far the voltage drops when the load comes on, and how long it
+# takes to cross a narrow band. A genetic algorithm chooses the band, and a recurrent network turns
+# the two numbers into capacity.
+#
+# **You will learn** to read ageing from an equivalent circuit, to build a genetic algorithm and
+# check it against brute force, to write an LSTM step by hand, and to settle a paper's unstated
+# choices without looking at the test. **You need** the {doc}`primer <primer>`, the chain rule and
+# matrix products. Allow 45 minutes to read, and about five to run.
+#
+# ```{admonition} The verdict
+# The indicators' grades and the searched bands hold up well ({glue:text}`tally_grades`). The LSTM's
+# errors mostly do not ({glue:text}`tally_errors`): under a reading chosen on validation cycles, its worst
+# MAPE is {glue:text}`worst`% against the paper's 2.22%. The searched band beats the fixed one in
+# {glue:text}`wins` of twelve comparisons, against eleven in the paper's table.
+# ```
+
+# %% tags=["parameters", "hide-cell"]
+quick = False
+simulated = False
+cell_names = [
+    "B0005",
+    "B0006",
+    "B0007",
+    "B0018",
+    "CS2_35",
+]  # the paper's come first
+cell = ""  # a name or a path: your own cell, for "On another cell"
+seed = 0  # the first of the seeds
+seed_count = 5
+
+# %% tags=["hide-cell", "own-cell"]
+from functools import cache
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import sympy as sp
+from joblib import Parallel, delayed
+from scipy.special import expit as sigmoid
+
+from cellbook.evaluation.metrics import mape
+from cellbook.features.discharge import discharge_table
+from cellbook.methods import yu2022
+from cellbook.methods.yu2022 import Reading, decode, grade, inputs, standardise
+from cellbook.models.backend import keras
+from cellbook.models.genetic import evolve
+from cellbook.models.layers import stock_estimates
+from cellbook.models.lstm import initial_weights
+from cellbook.models.network import Network
+from cellbook.plots.diagram import flow
+from cellbook.plots.style import COLOURS, GREY, INK, legend_below, panels
+from cellbook.plots.trial import trial
+from cellbook.plots.yu2022 import circuit, estimates, landscapes
+from cellbook.publishing.chapter import Chapter, tally
+
+chapter = Chapter("yu2022", simulated, own=bool(cell))
+seeds = range(seed, seed + (2 if quick else seed_count))
+units, epochs = (16, 20) if quick else (200, 100)
+for key, value in {"seeds": len(seeds), "units": units, "epochs": epochs}.items():
+    chapter.glue(key, value)
+
+# %% tags=["hide-cell"]
+# The paper's set-up: cycles used, training cycles of each allocation, lowest voltage
+names = cell_names[:4]
+total = dict(zip(names, [167, 167, 167, 130], strict=True))
+training = dict(zip(names, [(87, 100, 120)] * 3 + [(70, 80, 100)], strict=True))
+floor = dict(zip(names, [3.2, 3.0, 2.8, 3.0], strict=True))
+FIXED = (3.8, 3.5)
+
+cells = chapter.load(names)
+data = {name: discharge_table(cells[name]).iloc[: total[name]] for name in names}
+capacity = {
+    name: cells[name].cycles["discharge_capacity_ah"].to_numpy()[: total[name]]
+    for name in names
+}
+b5, q5, cycle = data["B0005"], capacity["B0005"], np.arange(1, 168)
+fixed_time, drop5 = inputs(b5, FIXED).T
+
+
+def band(interval):
+    return "{:g}-{:g} V".format(*interval)
+
+
+@cache
+def landscape(name, train):
+    """The grade of each valid code, on the first cycles of a cell."""
+    known = capacity[name][:train]
+    return yu2022.landscape(data[name].iloc[:train], known, floor[name])
+
+
+# %% [markdown]
+# ## The idea
+#
+# The paper uses four of NASA's cells {cite:p}`saha2007`, each discharged at 2 A. As a cell ages its
+# voltage curve becomes shorter, because it holds less charge, and lower, because its resistance
+# has grown.
+
+# %% tags=["hide-input"]
+figure, (whole, start) = panels(1, 2)
+for n in (1, 60, 110, 160):
+    curve = cells["B0005"].discharge(n)
+    whole.plot(curve["step_time_second"], curve["voltage_volt"], label=f"Cycle {n}")
+    early = curve[curve["step_time_second"] < 120]
+    start.plot(early["step_time_second"], early["voltage_volt"], "o-")
+whole.axhspan(*FIXED, color=GREY, alpha=0.2, lw=0)
+start.axvline(35, color=GREY, ls="--")
+whole.set(title="The discharge", xlabel="Time (s)", ylabel="Voltage (V)")
+start.set(title="Its first two minutes", xlabel="Time (s)", ylabel="Voltage (V)")
+legend_below(figure)
+chapter.figure(
+    figure,
+    "Discharges of B0005 (the paper's Figure 2). The band is 3.8 to 3.5 V, and the dashed line is at 35 s.",
+    "Voltage curves that end earlier with age, and a close view of the step at their start.",
+)
+
+# %% [markdown]
+# The first indicator, $V_\text{down}$, is the first voltage less the voltage at 35 s. No sample
+# falls exactly there, so a cubic spline supplies it. The second, $T_{AB}$, is the time taken to fall
+# from $V_A$ to $V_B$, with each crossing interpolated linearly. Times the current, it is a charge,
+# $C_{AB}$.
+
+# %% tags=["hide-input"]
+figure, (left, right) = panels(1, 2)
+left.plot(cycle, drop5)
+left.set(title="First drop", xlabel="Cycle", ylabel=r"$V_\mathrm{down}$ (V)")
+right.plot(cycle, q5, color=INK, label="Capacity")
+right.plot(cycle, 2 * fixed_time / 3600, label="$C_{AB}$")
+right.set(title="Charge from 3.8 to 3.5 V", xlabel="Cycle", ylabel="Charge (Ah)")
+right.legend()
+chapter.figure(
+    figure,
+    "The two indicators of B0005 (the paper's Figures 3 and 4).",
+    "The voltage drop grows with age, while the charge in the band falls alongside capacity.",
+)
+
+# %% tags=["hide-input"]
+boxes = {
+    "curve": (0, 0.5, "Discharge\nvoltage"),
+    "search": (1, 0, "Genetic search\nfor the band"),
+    "time": (2, 0, "Time across\nthe band"),
+    "drop": (1.5, 1, "Drop at 35 s"),
+    "lstm": (3, 0.5, "LSTM"),
+    "q": (3.8, 0.5, "Capacity"),
+}
+paths = [("curve", "search"), ("search", "time"), ("time", "lstm")]
+paths += [("curve", "drop"), ("drop", "lstm"), ("lstm", "q")]
+chapter.figure(
+    flow(boxes, paths, highlight=["search", "lstm"]),
+    "The method. The two orange parts learn from the cell's own early cycles.",
+    "The voltage gives a drop and, through a search, a time. Both feed an LSTM that gives capacity.",
+)
+
+# %% [markdown]
+# ## Derivation
+#
+# ### Why the first drop measures resistance
+#
+# The Thevenin circuit has a source $U(s)$, the open-circuit voltage at state of charge $s$. In
+# series come a resistance $R$, which acts at once, and a pair $R_1, C_1$, which stands for
+# polarisation that takes time to build.
+
+# %% tags=["hide-input"]
+chapter.figure(
+    circuit(),
+    "The Thevenin circuit (the paper's Figure 1).",
+    "A voltage source in series with a resistor and with a resistor and capacitor in parallel.",
+)
+
+# %% [markdown]
+# Let $I > 0$ be the discharge current and $v$ the voltage on the capacitor. The current divides
+# between $C_1$ and $R_1$, and the voltages round the loop add up:
+#
+# $$
+# C_1 \frac{\mathrm{d}v}{\mathrm{d}t} + \frac{v}{R_1} = I, \qquad V = U(s) - IR - v .
+# $$ (yu2022-circuit)
+#
+# A rested cell has $v = 0$ and shows $V = U$. In a few seconds of load $s$ barely moves, so
+# solving for $v$ gives the drop after a time $t$ under load:
+#
+# $$
+# V_\text{down} = I \left[ R + R_1 \left(1 - e^{-t / R_1 C_1}\right) \right] .
+# $$ (yu2022-step)
+#
+# It starts at $IR$ and settles at $I(R + R_1)$. Capacity does not appear: the drop is a resistance
+# meter, useful only because resistance grows as capacity fades.
+
+# %%
+t, current, R, R1, C1 = sp.symbols("t I R R_1 C_1", positive=True)
+v = sp.Function("v")
+solved = sp.dsolve(C1 * v(t).diff(t) + v(t) / R1 - current, ics={v(0): 0}).rhs
+drop = current * (R + R1 * (1 - sp.exp(-t / (R1 * C1))))
+assert sp.simplify(current * R + solved - drop) == 0
+drop
+
+# %% [markdown]
+# (yu2022-trends)=
+# ### Why the crossing time can fall, wander or rise
+#
+# Once the capacitor has settled, $V = U(s) - \eta$ with $\eta = I(R + R_1)$. Write $S$ for the
+# inverse of $U$, the state of charge at a given open-circuit voltage. The terminals show $V_A$ when
+# $s = S(V_A + \eta)$, and $s$ falls at the steady rate $I/Q$. Hence
+#
+# $$
+# T_{AB} = \frac{Q}{I} \left[ S(V_A + \eta) - S(V_B + \eta) \right] .
+# $$ (yu2022-time)
+#
+# Age changes both $Q$ and $\eta$. Take logarithms and differentiate with respect to the cycle $n$:
+#
+# $$
+# \frac{\mathrm{d} \ln T_{AB}}{\mathrm{d}n} = \frac{\mathrm{d} \ln Q}{\mathrm{d}n}
+# + \frac{S'(V_A + \eta) - S'(V_B + \eta)}{S(V_A + \eta) - S(V_B + \eta)} \, \frac{\mathrm{d}\eta}{\mathrm{d}n} .
+# $$ (yu2022-trend)
+#
+# The first term is negative. The second says that growing resistance slides the band *up* the
+# open-circuit curve, and $S'$, the charge held per volt, is largest on the plateau. A band above
+# the plateau slides away from it, and both terms shorten $T_{AB}$. A band far below slides towards
+# it, and the second term can win. In between the two nearly cancel, and small disturbances decide.
+
+
+# %% tags=["hide-input"]
+def loaded(n):
+    curve = cells["B0005"].discharge(n).query("current_ampere < -1")
+    return curve["step_time_second"].to_numpy(), curve["voltage_volt"].to_numpy()
+
+
+time, volt = loaded(1)
+sag = volt.mean() - np.array([loaded(n)[1].mean() for n in cycle])
+figure, ax = panels()
+ax.plot(1 - time / time[-1], volt + drop5[0], color=INK)
+for n, colour in zip((1, 167), COLOURS, strict=False):
+    low, high = np.array([3.5, 3.8]) + drop5[0] + sag[n - 1]
+    ax.axhspan(
+        low, high, color=colour, alpha=0.25, lw=0, label=f"Band at cycle {n}"
+    )
+ax.set(xlabel="State of charge", ylabel="Open-circuit voltage (V)")
+ax.legend(loc="lower right")
+chapter.figure(
+    figure,
+    "The open-circuit curve of B0005, approximated as its first discharge plus the first drop, and where 3.8 to 3.5 V at the terminals falls on it (after the paper's Figure 5).",
+    "A curve with a plateau. The band of the old cell lies higher on it than that of the new one.",
+)
+
+# %% [markdown]
+# We can try {eq}`yu2022-time` on the data. Take $S$ from the first discharge, $Q$ as measured, and
+# the growth of $\eta$ from the fall in mean voltage under load. Nothing is fitted.
+
+# %% tags=["hide-input"]
+figure, axes = panels(1, 3)
+trend = []
+for ax, interval in zip(axes, [FIXED, (3.5, 3.2), (3.0, 2.7)], strict=True):
+    enter, leave = (np.interp(-level - sag, -volt, time) for level in interval)
+    measured = pd.Series(inputs(b5, interval)[:, 0], cycle)
+    ax.plot(measured, label="Measured")
+    ax.plot(cycle, q5 / q5[0] * (leave - enter), label="Circuit")
+    ax.set(title=band(interval), xlabel="Cycle", ylabel="$T_{AB}$ (s)")
+    trend.append(measured.corr(pd.Series(cycle, cycle), method="spearman"))
+legend_below(figure)
+chapter.figure(
+    figure,
+    "Crossing times of B0005 in three bands (the paper's Figure 6), and the circuit's account of them.",
+    "The time falls in the top band, wanders in the middle one and rises in the lowest.",
+)
+for quantity, holds in {
+    "T_AB falls with age at 3.8-3.5 V": trend[0] < -0.8,
+    "T_AB has no steady trend at 3.5-3.2 V": abs(trend[1]) <= 0.8,
+    "T_AB rises with age at 3.0-2.7 V": trend[2] > 0.8,
+}.items():
+    chapter.measure("Figure 6", "B0005", quantity, holds)
+chapter.glue("trends", ", ".join(f"{r:.2f}" for r in trend).replace("-", "−"))
+
+# %% [markdown]
+# The measured times have rank correlations with age of {glue:text}`trends`: falling, wandering and rising,
+# as the paper says. The circuit accounts for the top band well, and for the turns in the middle one
+# roughly. In the lowest band its two terms only cancel, while the measured time rises. There the old
+# cell's curve has also changed *shape*, and a circuit with one fixed $U(s)$ cannot show that.
+#
+# ### Scoring a band
+#
+# So the band matters, and we need a score for it. The paper uses the grey relational grade. Turn
+# capacity and indicator into z-scores, let $\Delta_n$ be the absolute gap between them at cycle $n$, and
+# average:
+#
+# $$
+# \gamma = \frac{1}{N} \sum_{n=1}^{N} \frac{\Delta_{\min} + \rho \, \Delta_{\max}}{\Delta_n + \rho \, \Delta_{\max}},
+# \qquad \rho = 0.5 .
+# $$ (yu2022-grade)
+#
+# ### The elitist genetic algorithm
+#
+# A band is written as a string of bits: the high ones count $V_A$ in steps of 0.05 V, and the low
+# four count the width, from 0.10 to 0.20 V in steps of 0.01 V. A string is *valid* if its width is
+# in range and $V_B$ is not below the cell's floor. Twenty valid strings are drawn at random, and
+# then, a hundred times over:
+#
+# 1. **Roulette.** Draw twenty strings, string $j$ with probability $\gamma_j / \sum_k \gamma_k$.
+# 2. **Crossover.** Make twenty random pairs. With probability 0.4 a pair exchanges one bit, chosen
+#    again until both children are valid.
+# 3. **Mutation.** With probability 0.1 a string flips one bit, chosen again until it is valid.
+# 4. **Elitism.** The best string of the old generation replaces the worst of the new.
+#
+# The last step puts the old champion in the new population $P_{k+1}$, so that
+#
+# $$
+# \max_{P_{k+1}} \gamma \;\ge\; \max_{P_k} \gamma .
+# $$ (yu2022-elite)
+#
+# A rising sequence with finitely many values must settle, though nothing says that it reaches the
+# top in a hundred generations. Here is one generation, leaving out crossover, and then a check of
+# {eq}`yu2022-elite` on the complete algorithm.
+
+# %%
+fitness = landscape("B0005", 167)  # the grade of each valid code
+rng = np.random.default_rng(seed)
+old = rng.choice(fitness.index, 20)
+new = rng.choice(old, 20, p=fitness[old] / fitness[old].sum())
+for j in np.flatnonzero(rng.random(20) < 0.1):
+    flips = new[j] ^ (1 << np.arange(9))
+    new[j] = rng.choice([code for code in flips if code in fitness.index])
+new[fitness[new].argmin()] = fitness[old].idxmax()
+
+evolution = evolve(fitness.to_dict(), random_state=seed)
+assert (np.diff(evolution.fitness.max(axis=1)) >= 0).all()
+
+# %% [markdown]
+# ### The LSTM
+#
+# A plain recurrent network rewrites its whole state at each step, so what it saw long ago fades.
+# An LSTM keeps a memory $\mathbf{c}$ that it edits instead. From the input $\mathbf{x}_n$ and its last
+# output $\mathbf{u}_{n-1}$ (the paper's $h$, which this book keeps for SOH) it forms four vectors,
+#
+# $$
+# [\mathbf{z}_i, \mathbf{z}_f, \mathbf{z}_g, \mathbf{z}_o] = \mathbf{x}_n \mathbf{W} + \mathbf{u}_{n-1} \mathbf{W}_u + \mathbf{b} .
+# $$ (yu2022-gates)
+#
+# The logistic function $\sigma$ turns three of them into *gates* between 0 and 1. The forget gate
+# says how much memory to keep, the input gate how much of the proposal $\tanh \mathbf{z}_g$ to add,
+# and the output gate how much to show:
+#
+# $$
+# \mathbf{c}_n = \sigma(\mathbf{z}_f) \odot \mathbf{c}_{n-1} + \sigma(\mathbf{z}_i) \odot \tanh \mathbf{z}_g,
+# \qquad \mathbf{u}_n = \sigma(\mathbf{z}_o) \odot \tanh \mathbf{c}_n .
+# $$ (yu2022-memory)
+#
+# Along the memory, an error passed back one step is multiplied only by $\sigma(\mathbf{z}_f)$, which
+# the network can hold near 1. That is why it can learn from the distant past. These few lines are
+# all that the Keras layer computes:
+
+
+# %%
+def step(x, u, c, W, W_u, b):
+    i, f, g, o = np.split(x @ W + u @ W_u + b, 4, axis=-1)
+    c = sigmoid(f) * c + sigmoid(i) * np.tanh(g)
+    return sigmoid(o) * np.tanh(c), c
+
+
+weights = initial_weights(inputs=2, units=8, seed=seed)[:3]
+x, u, c = (rng.standard_normal((1, k), dtype="float32") for k in (2, 8, 8))
+layer = keras.layers.LSTM(8, return_state=True)
+layer.build((1, 1, 2))
+layer.set_weights(weights)
+_, *theirs = layer(
+    x[None], initial_state=[*map(keras.ops.convert_to_tensor, (u, c))]
+)
+assert np.allclose(step(x, u, c, *weights), theirs, atol=1e-6)
+
+# %% [markdown]
+# A last layer gives the estimate, $\tanh(\mathbf{u}_n \mathbf{w} + b)$. Following Table 3 we use
+# {glue:text}`units` units and {glue:text}`epochs` epochs of Adam on the mean squared error, at a rate
+# that starts at 0.005 and steps down to 0.001. We take an epoch to be one step on all training
+# cycles.
+#
+# This chapter trains hundreds of such networks, so the library compiles the whole training into
+# one TensorFlow graph, with the backward pass written out. The gradient of $\mathbf{W}_u$ is
+# $\sum_n \mathbf{u}_{n-1}^\top \, \partial L / \partial \mathbf{z}_n$, which is one matrix product
+# if you wait until the pass is over. `make bench` times this against Keras's `fit`, and checks that
+# both give the same estimates from the same initial weights.
+#
+# ## As published
+#
+# (yu2022-drop)=
+# ### The indicators
+
+# %% tags=["hide-input"]
+fixed_grade = grade(q5, fixed_time)
+chapter.measure("Table 1", "B0005", "grey grade of V_down", grade(q5, drop5))
+chapter.measure("Table 1", "B0005", "grey grade of T_AB, 3.8-3.5 V", fixed_grade)
+by_second = {
+    second: grade(q5, discharge_table(cells["B0005"], second)["drop"].iloc[:167])
+    for second in (10, 20, 30, 40)
+}
+steady = np.ptp(list(by_second.values())) < 0.05
+statement = "the grade of V_down hardly changes from 10 to 40 s"
+chapter.measure("Section 3", "B0005", statement, steady)
+rows = [c for s in ("Table 1", "Section 3", "Figure 6") for c in chapter.claims(s)]
+chapter.compare(rows, "The paper's Table 1, and its statements on the indicators")
+chapter.glue("by_second", ", ".join(f"{g:.2f}" for g in by_second.values()))
+chapter.glue("drop_r", np.corrcoef(q5, drop5)[0, 1], ".2f")
+chapter.glue("flipped", grade(q5, -drop5), ".2f")
+
+# %% [markdown]
+# The paper does not say how it standardised; we use z-scores because they match its table. The low
+# grade of $V_\text{down}$ is a matter of sign. Its correlation with capacity is {glue:text}`drop_r`,
+# but {eq}`yu2022-grade` rewards only series that move the same way, and with its sign turned it
+# scores {glue:text}`flipped`. Read at 10, 20, 30 and 40 s, it has grades of {glue:text}`by_second`.
+# That is more change than the paper allows for. The load comes on only after the second sample, and the
+# first thirty discharges are sampled half as often as the rest, so an early reading falls on the step itself.
+#
+# ### The search
+
+# %% tags=["hide-input"]
+figure, ax = panels()
+ax.plot(evolution.fitness.max(axis=1), label="Best individual")
+ax.plot(evolution.fitness.mean(axis=1), label="Mean of the population")
+ax.axhline(fitness.max(), color=INK, ls=":", label="Exhaustive search")
+ax.set(xlabel="Generation", ylabel="Grey grade")
+legend_below(figure)
+chapter.figure(
+    figure,
+    "One run of the search on all 167 cycles of B0005 (the paper's Figure 8).",
+    "The best grade never falls, and the population's mean wanders below it.",
+)
+
+# %% [markdown]
+# That search sees the whole life of B0005, and serves only to train for another cell. Every band
+# used to estimate a cell's own later cycles is searched on its training cycles alone. In the table,
+# a grade is the median over runs of the genetic algorithm, and the best interval is that of
+# exhaustive search.
+
+
+# %% tags=["hide-input"]
+@cache
+def searches(name, train):
+    scores = landscape(name, train).to_dict()
+    return [
+        evolve(scores, random_state=seed + k) for k in range(3 if quick else 30)
+    ]
+
+
+def check_search(source, name, train, interval):
+    found = np.array([run.fitness.max() for run in searches(name, train)])
+    chapter.measure(source, name, "best grey grade", found)
+    same = decode(landscape(name, train).idxmax()) == interval
+    chapter.measure(source, name, f"the best interval is {band(interval)}", same)
+    return found
+
+
+bands = [(3.6, 3.5), (3.7, 3.54), (3.75, 3.56), (3.6, 3.5)]
+printed_band = dict(zip(names, bands, strict=True))
+gain = check_search("Figure 8", "B0005", 167, (3.65, 3.45)) - fixed_grade
+chapter.measure("Figure 8", "B0005", "gain in grade over 3.8-3.5 V", gain)
+check_search("Table 2", "B0005", 100, printed_band["B0005"])
+for name in names:
+    check_search("Table 4", name, training[name][1], printed_band[name])
+rows = [c for s in ("Figure 8", "Table 2", "Table 4") for c in chapter.claims(s)]
+chapter.compare(rows, "The searched bands: the paper's Figure 8 and Tables 2 and 4")
+chapter.glue("tally_grades", tally(chapter.claims("Table 1") + rows))
+
+# %% [markdown]
+# (yu2022-transfer)=
+# ### From B0005 to B0007
+#
+# To show that the search helps, the paper trains a plain back-propagation (BP) network on B0005 and
+# tests it on B0007. It gives no settings. Ours has three tanh units and a linear output, and is
+# trained by Levenberg-Marquardt for {glue:text}`epochs` epochs.
+
+
+# %% tags=["hide-input"]
+def plain(x, known, unseen):
+    networks = (Network(epochs=epochs, random_state=s) for s in seeds)
+    return np.array([net.fit(x, known).predict(unseen) for net in networks])
+
+
+figure, axes = panels(1, 2, sharey=True)
+transfer = []
+for ax, interval in zip(axes, [FIXED, decode(fitness.idxmax())], strict=True):
+    runs = plain(inputs(b5, interval), q5, inputs(data["B0007"], interval))
+    estimates(ax, capacity["B0007"], runs)
+    ax.set_title(band(interval))
+    transfer.append([mape(capacity["B0007"], run) for run in runs])
+legend_below(figure)
+chapter.figure(
+    figure,
+    "B0007 estimated by a network trained on B0005, before and after the search (the paper's Figures 9 and 10).",
+    "Two panels of measured and estimated capacity, one for each band.",
+)
+chapter.glue(
+    "transfer_range", f"{np.min(transfer):.2f}% to {np.max(transfer):.2f}%"
+)
+transfer = np.median(transfer, axis=1)
+statement = "the searched interval lowers the error"
+chapter.measure("Figures 9 and 10", "B0007", statement, transfer[1] < transfer[0])
+chapter.glue("before", transfer[0], ".3f")
+chapter.glue("after", transfer[1], ".3f")
+
+# %% [markdown]
+# The median MAPE is {glue:text}`before`% with the fixed band and {glue:text}`after`% with the
+# searched one. The paper sees a clear gain in its figures, but prints no error. Our two medians differ
+# by far less than the seeds do ({glue:text}`transfer_range`), so this check cannot tell the bands apart.
+#
+# ### Choosing a reading of the LSTM
+#
+# Table 3 leaves three things open.
+#
+# - **The sequence.** The network may read the whole history as one sequence, or each cycle on its
+#   own, as a window of one. Longer windows are left out to fit the running time.
+# - **The target.** A tanh cannot exceed 1, and these capacities do, so they must have been scaled. We
+#   try Ah less the training mean (*centred*), z-scores, and the *share* of the rated 2 Ah.
+# - **The rate.** It may drop to a fifth once, after 30 epochs, or again after every 30.
+#
+# We choose without the test cycles. Take the shortest training set that the paper uses, search the
+# band and train on its first four fifths, and score on the last fifth. The reading with the lowest
+# mean over the four cells is used for everything that follows. To fit the running time, each entry
+# is one seed.
+
+
+# %%
+def estimate(reading, name, train, strategy, seed):
+    """Strategy 1 has the fixed band, 2 adds the drop, and 3 searches the band."""
+    best = decode(landscape(name, train).idxmax())
+    x = inputs(data[name], best if strategy == 3 else FIXED, with_drop=strategy > 1)
+    return reading.estimate(x, capacity[name][:train], seed, units, epochs)
+
+
+def validation_error(reading, name):
+    stop = training[name][0]
+    start = round(0.8 * stop)
+    tail = estimate(reading, name, start, 3, seed)[start:stop]
+    return mape(capacity[name][start:stop], tail)
+
+
+def for_all(error):
+    """An error for each reading and cell, on all cores."""
+    jobs = (delayed(error)(reading, name) for reading in readings for name in names)
+    return np.reshape(parallel(jobs), (len(readings), len(names)))
+
+
+parallel = Parallel(n_jobs=-1, prefer="threads")
+targets, drops = ["centred", "z-score", "share"], ["once", "repeatedly"]
+readings = [Reading(*option) for option in product([None, 1], targets, drops)]
+validation = for_all(validation_error)
+chosen = readings[validation.mean(axis=1).argmin()]
+
+
+# %% tags=["hide-input"]
+def describe(reading):
+    sequence = f"window of {reading.window}" if reading.window else "whole history"
+    return f"{sequence}, {reading.target}, drops {reading.drops}"
+
+
+def by_reading(errors):
+    labels = pd.Index(map(describe, readings), name="Reading")
+    return pd.DataFrame(errors, labels, names).assign(Mean=errors.mean(axis=1))
+
+
+ranked = by_reading(validation).sort_values("Mean")
+chapter.table(ranked, "MAPE (%) on the validation tail, best first", ".2f")
+chapter.glue("chosen", describe(chosen))
+chapter.glue("readings", len(readings))
+
+# %% [markdown]
+# The choice is: {glue:text}`chosen`. The target matters most. A tanh cannot reach the z-scores of the
+# later cycles, and shares of the rating sit near its upper end, where it is flat and learns little. Among the
+# centred readings the race is close, so we shall return to what the others would have given.
+#
+# ### Three strategies, three allocations
+#
+# Strategy 1 uses $T_{AB}$ from 3.8 to 3.5 V, strategy 2 adds $V_\text{down}$, and strategy 3 replaces
+# the band with the best one on the training cycles, which is where most runs of the search end.
+# The three allocations train on the first 87, 100
+# or 120 of 167 cycles (70, 80 or 100 of 130 for B0018), and Table 5 uses the second. Each
+# combination is trained from {glue:text}`seeds` seeds.
+
+# %% tags=["hide-input"]
+keys = list(product(names, (1, 2, 3), (1, 2, 3)))
+trained = parallel(
+    delayed(estimate)(chosen, name, training[name][allocation - 1], strategy, s)
+    for (name, allocation, strategy), s in product(keys, seeds)
+)
+runs, scores = {}, {}
+for k, key in enumerate(keys):
+    name, allocation, strategy = key
+    train = training[name][allocation - 1]
+    runs[key] = np.array(trained[k * len(seeds) : (k + 1) * len(seeds)])
+    scores[key] = [mape(capacity[name][train:], run[train:]) for run in runs[key]]
+    quantity = f"MAPE (%), strategy {strategy}"
+    if allocation == 2:
+        chapter.measure("Table 5", name, quantity, scores[key])
+    if strategy > 1:
+        quantity += f", allocation {allocation}"
+        chapter.measure("Table 6", name, quantity, scores[key])
+scores = pd.DataFrame(scores).T.rename_axis(["Cell", "Allocation", "Strategy"])
+median = scores.median(axis=1).unstack()
+
+figure, ax = panels()
+estimates(ax, q5, runs["B0005", 2, 3])
+ax.axvspan(0, 100.5, color=GREY, alpha=0.15, lw=0, label="Training cycles")
+legend_below(figure)
+chapter.figure(
+    figure,
+    "B0005 under strategy 3 (the paper's Figure 14).",
+    "Measured and estimated capacity over the training cycles and the test cycles after them.",
+)
+
+# %% tags=["hide-input"]
+figure, axes = panels(4, 3, height=8, sharey="row")
+for ax, (name, strategy) in zip(axes.flat, product(names, (1, 2, 3)), strict=True):
+    estimates(ax, capacity[name], runs[name, 2, strategy], training[name][1])
+    ax.set_title(f"{name}, strategy {strategy}")
+legend_below(figure)
+chapter.figure(
+    figure,
+    "The test cycles of each cell under each strategy (the paper's Figures 15 to 18, one to a row).",
+    "Twelve panels of measured and estimated capacity.",
+)
+
+# %% tags=["hide-input"]
+chapter.compare(chapter.claims("Table 5"), "The paper's Table 5")
+chapter.compare(chapter.claims("Table 6"), "The paper's Table 6")
+every = "strategy 3 beats strategy 2 at every allocation"
+second = median.xs(2, level="Allocation")
+for quantity, value in {
+    "strategy 3 lowers MAPE, mean points": (median[2] - median[3]).mean(),
+    "largest MAPE (%) of strategy 3": median[3].max(),
+    "error falls from strategy 1 to 2 to 3 on every cell": (
+        (second[1] > second[2]) & (second[2] > second[3])
+    ).all(),
+    every: (median[3] < median[2]).all(),
+}.items():
+    chapter.measure("Text", "all", quantity, value)
+chapter.compare(chapter.claims("Text"), "The paper's headline statements")
+chapter.glue(
+    "tally_errors", tally(chapter.claims("Table 5") + chapter.claims("Table 6"))
+)
+chapter.glue("wins", int((median[3] < median[2]).sum()))
+chapter.glue("worst", median[3].max(), ".2f")
+
+# %% [markdown]
+# (yu2022-networks)=
+# ### Other networks
+#
+# Table 7 sets the LSTM against three networks credited to other papers, with no settings. We cannot
+# check those figures, so what follows is **our reading** of the three, untuned. BP is the plain
+# network above. Elman is a simple recurrent layer of 32 units. CNN-LSTM puts 16 causal filters of
+# width 3 before an LSTM of 32 units. These two read the whole history, with a centred target and
+# Table 3's training. All three see $T_{AB}$ alone, in the band that the paper lists for them.
+
+# %% tags=["hide-input"]
+known = q5[:100]
+others = {"LSTM": runs["B0005", 2, 3]}
+for kind, interval in {"CNN-LSTM": FIXED, "Elman": (3.7, 3.5)}.items():
+    x = standardise(inputs(b5, interval, with_drop=False), 100)
+    rates, level = Reading().rates(epochs), known.mean()
+    others[kind] = level + stock_estimates(kind, x, known - level, 32, rates, seeds)
+x = inputs(b5, (3.7, 3.5), with_drop=False)
+others["BP"] = plain(x[:100], known, x)
+errors = pd.DataFrame(
+    {kind: [mape(q5[100:], run[100:]) for run in others[kind]] for kind in others}
+)
+table = errors.agg(["median", "min", "max"]).T.rename_axis("Network")
+paper = [chapter.printed("Table 7", "B0005", f"MAPE (%), {k}") for k in others]
+table.insert(0, "the paper's", paper)
+chapter.table(table, "MAPE (%) on B0005: our reading of the paper's Table 7", ".2f")
+chapter.measure("Table 7", "B0005", "MAPE (%), LSTM", errors["LSTM"])
+statement = "the LSTM beats the three other networks"
+chapter.measure("Table 7", "B0005", statement, errors.median().idxmin() == "LSTM")
+rows = chapter.claims("Table 7") + chapter.claims("Figures 9")
+chapter.compare(rows, "The paper's Table 7, and its check on B0007")
+
+# %% [markdown]
+# ## Under scrutiny
+#
+# (yu2022-search)=
+# ### Is a genetic algorithm needed?
+#
+# The search space is small enough to draw in full.
+
+# %% tags=["hide-input"]
+grades = {name: landscape(name, training[name][1]) for name in names}
+chapter.figure(
+    landscapes(grades, printed_band),
+    "The grade of every valid band, on the training cycles of allocation 2.",
+    "Four heat maps in which the best grades lie at high upper voltages.",
+)
+
+# %% tags=["hide-input"]
+rows = {}
+for name, scored in grades.items():
+    tried = searches(name, training[name][1])
+    order = [decode(code) for code in scored.sort_values(ascending=False).index]
+    rows[name] = {
+        "Valid bands": len(scored),
+        "Best": band(order[0]),
+        "Rank of the paper's": order.index(printed_band[name]) + 1,
+        "Its grade": scored.nlargest(order.index(printed_band[name]) + 1).iloc[-1],
+        "Best grade": scored.max(),
+        "Runs that find the best": f"{sum(r.best == scored.idxmax() for r in tried)} of {len(tried)}",
+        "Bands a run visits": int(
+            np.median([len(np.unique(r.codes)) for r in tried])
+        ),
+    }
+table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Cell")
+chapter.table(table, "Exhaustive search against the genetic algorithm")
+chapter.glue("candidates", int(table["Valid bands"].max()))
+chapter.glue("individuals", evolution.codes.size, "d")
+
+# %% [markdown]
+# A run scores {glue:text}`individuals` individuals to explore at most {glue:text}`candidates` bands.
+# Scoring each band once is less work and cannot miss, so the genetic algorithm is not needed here.
+# Where the paper's band is not the best, it is the runner-up by a hair, and a run can easily end there.
+#
+# (yu2022-readings)=
+# ### How far does the reading move the answer?
+#
+# Now that the choice is made, we may look at the test error of all {glue:text}`readings` readings,
+# for strategy 3 and allocation 2, again with one seed.
+
+
+# %% tags=["hide-input"]
+def test_error(reading, name):
+    train = training[name][1]
+    later = estimate(reading, name, train, 3, seed)[train:]
+    return mape(capacity[name][train:], later)
+
+
+tested = by_reading(for_all(test_error))
+tested = tested.loc[ranked.index]
+paper = [chapter.printed("Table 5", n, "MAPE (%), strategy 3") for n in names]
+chapter.glue("reading_low", tested["Mean"].min(), ".2f")
+chapter.glue("reading_high", tested["Mean"].max(), ".2f")
+chapter.glue("reading_chosen", tested["Mean"].iloc[0], ".2f")
+chapter.glue("paper_mean", np.mean(paper), ".2f")
+tested.loc["Best for each column, in hindsight"] = tested.min()
+tested.loc["The paper"] = [*paper, np.mean(paper)]
+chapter.table(tested, "Test MAPE (%), in the order of the validation table", ".2f")
+
+# %% [markdown]
+# The mean over the cells runs from {glue:text}`reading_low`% to {glue:text}`reading_high`% with the
+# reading alone. The reading chosen on validation cycles scores {glue:text}`reading_chosen`%, and the
+# paper prints {glue:text}`paper_mean`%. Not even the best reading in hindsight comes near that, so the gap is
+# not just a matter of the choices that we varied.
+#
+# ### The task is extrapolation
+#
+# A cell fades, so its test cycles lie mostly below anything that the network saw. That is hard on a
+# tanh. On z-scores it can never answer less than the training mean minus one standard deviation,
+# which puts a floor under the error however well the network is trained.
+
+# %% tags=["hide-input"]
+rows = {}
+for name in names:
+    seen, later = np.split(capacity[name], [training[name][1]])
+    reach = later.clip(seen.mean() - seen.std(), seen.mean() + seen.std())
+    rows[name] = {
+        "Test cycles below the training minimum (%)": 100
+        * np.mean(later < seen.min()),
+        "Least possible MAPE on z-scores (%)": mape(later, reach),
+    }
+chapter.table(pd.DataFrame(rows).T.rename_axis("Cell"), "Allocation 2", ".1f")
+
+# %% [markdown]
+# No network that pairs z-scores with a tanh output can do better than the last column. A centred target
+# escapes that floor, but not a second difficulty: the indicator's link to capacity may bend after the
+# training cycles end.
+
+# %% tags=["hide-input"]
+figure, axes = panels(1, 4, height=3, sharey=True)
+for ax, name in zip(axes, names, strict=True):
+    n, q = training[name][1], capacity[name]
+    seconds = inputs(data[name], decode(grades[name].idxmax()))[:, 0]
+    ax.plot(seconds[:n], q[:n], ".", label="Training cycles")
+    ax.plot(seconds[n:], q[n:], ".", label="Test cycles")
+    line = np.polyval(np.polyfit(seconds[:n], q[:n], 1), seconds)
+    ax.plot(
+        seconds, line, color=INK, lw=0.8, label="Line through the training cycles"
+    )
+    ax.set(title=name, xlabel="$T_{AB}$ (s)")
+axes[0].set_ylabel("Capacity (Ah)")
+legend_below(figure)
+chapter.figure(
+    figure,
+    "Capacity against the time across each cell's best band, for allocation 2.",
+    "Four scatter plots near a straight line. On B0006 the test cycles bend away below it.",
+)
+
+# %% [markdown]
+# On B0006 the test cycles leave the line that the training cycles follow. Nothing in the training
+# data announces that bend, which is why every reading, and the linear model below, misses this cell by
+# a similar amount. We did not find how the paper avoided it.
+#
+# (yu2022-seeds)=
+# ### Seeds against strategies
+#
+# The paper gives one figure for each experiment. A gap between two strategies means little unless it
+# is wider than the gap between two seeds.
+
+# %% tags=["hide-input"]
+figure, axes = panels(2, 2)
+for ax, name in zip(axes.flat, names, strict=True):
+    for strategy in (1, 2, 3):
+        points = scores.loc[name].xs(strategy, level="Strategy")
+        place = np.repeat(points.index + 0.2 * (strategy - 2), len(seeds))
+        label, marker = f"Strategy {strategy}", "os^"[strategy - 1]
+        ax.plot(place, points.to_numpy().ravel(), marker, alpha=0.7, label=label)
+    ax.set(title=name, xlabel="Allocation", ylabel="MAPE (%)", xticks=[1, 2, 3])
+    ax.set_ylim(bottom=0)
+legend_below(figure)
+chapter.figure(
+    figure,
+    "The test error of every network trained under the chosen reading, a point for each seed.",
+    "Four panels with a cluster of points for each strategy and allocation.",
+)
+low, high = scores.min(axis=1).unstack(), scores.max(axis=1).unstack()
+chapter.glue("seed_range", (high - low)[[2, 3]].stack().median(), ".2f")
+chapter.glue("strategy_gap", (median[2] - median[3]).abs().median(), ".2f")
+chapter.glue("clear_wins", int((high[3] < low[2]).sum()))
+chapter.glue("clear_losses", int((high[2] < low[3]).sum()))
+chapter.glue("drop_helps", int((median[2] < median[1]).sum()))
+
+# %% [markdown]
+# The range over seeds is typically {glue:text}`seed_range` points, and the gap between strategies 2
+# and 3 typically {glue:text}`strategy_gap`. Of the twelve comparisons, every seed of strategy 3 beats
+# every seed of strategy 2 in {glue:text}`clear_wins`, and the reverse holds in
+# {glue:text}`clear_losses`. Adding $V_\text{down}$ to the fixed band lowers the median in
+# {glue:text}`drop_helps`.
+#
+# ### Two baselines
+
+
+# %%
+def linear(x, known):
+    design = np.column_stack([np.ones(len(x)), x])
+    return design @ np.linalg.lstsq(design[: len(known)], known)[0]
+
+
+rows = {}
+for name, q in capacity.items():
+    n, best = training[name][1], decode(grades[name].idxmax())
+    strategies = [(FIXED, False), (FIXED, True), (best, True)]
+    lines = [linear(inputs(data[name], *each), q[:n]) for each in strategies]
+    rows[name] = {
+        "LSTM, strategy 3": median.loc[(name, 2), 3],
+        **{
+            f"Linear, strategy {k + 1}": mape(q[n:], lines[k][n:]) for k in range(3)
+        },
+        "Previous capacity": mape(q[n:], q[n - 1 : -1]),
+        "The paper's LSTM": tested.loc["The paper", name],
+    }
+table = pd.DataFrame(rows).rename_axis("Method")
+chapter.table(table, "Test MAPE (%), allocation 2", ".2f")
+ours = table.loc["LSTM, strategy 3"]
+chapter.glue("beats_line", int((ours < table.loc["Linear, strategy 3"]).sum()))
+chapter.glue("previous_wins", int((table.loc["Previous capacity"] < ours).sum()))
+
+# %% [markdown]
+# The LSTM beats a linear model of the same two inputs on {glue:text}`beats_line` of the four cells. Repeating
+# the previous capacity beats the LSTM on {glue:text}`previous_wins`. That needs a full discharge in every cycle,
+# which is just what the method sets out to avoid, so it is a yardstick and not a rival.
+
+# %% [markdown] tags=["own-cell"]
+# ## On another cell
+#
+# Here is the whole method on {glue:text}`other`, with the whole history as one sequence, a centred
+# target and one drop in the learning rate. The search starts from the cell's own voltages.
+# {glue:text}`other_notes` To try a cell of your own, run
+#
+# ```text
+# cellbook build yu2022 -p cell PATH
+# ```
+
+# %% tags=["own-cell"]
+(other,) = chapter.load([cell or cell_names[-1]]).values()
+outcome = yu2022.on_cell(other, seeds[:3], units, epochs)
+
+# %% tags=["hide-input", "own-cell"]
+chapter.glue("other", other.name)
+chapter.glue("other_notes", " ".join(outcome.notes))
+chapter.figure(
+    trial(outcome, "SOH"),
+    f"The method on {other.name}. The training cycles are shaded.",
+    "Measured and estimated SOH on the left, and the errors on the right.",
+)
+
+# %% tags=["hide-input", "own-cell"]
+chapter.table(outcome.errors(), "Error of SOH on the test cycles", ".4f")
+
+# %% [markdown]
+# ## Errata
+#
+# | Where | What we read |
+# |:--|:--|
+# | Eq. 6 | The grade is a mean over $k$, so it is $r$ and not $r(k)$. |
+# | Section 3.2.2 | $V_B$ is to exceed 3.2 V, while the region of search includes 3.2 V. We allow the floor itself. |
+# | Table 3 | A tanh output cannot give a capacity above 1 Ah, and no scaling of the target is stated. |
+# | Table 6 | On B0018 with allocation 3, strategy 2 beats strategy 3, against the text. |
+# | Abstract | The errors are said to be below 2.22%, which is the largest of them. The mean gain is in percentage points. |
+# | Sections 4.2 and 5.2 | The cells have 168 and 132 discharges, not 167 and 130. We use the first 167 and 130. |
+#
+# ## Take-aways
+#
+# - The first drop measures resistance. A crossing time mixes capacity with resistance, in a proportion
+#   that depends on the band.
+# - Count the candidates before you reach for a heuristic search.
+# - How the sequence is cut and the target scaled is part of the method. State it, and choose it on
+#   validation data.
+# - Later life lies outside the range of earlier life. Try a straight line before a network.
+
+# %% [markdown] tags=["quiz"]
+# ## Test yourself
+#
+# 1. A cell loses capacity, but its resistance stays the same. What does $V_\text{down}$ do?
+#    - [ ] It grows in proportion
+#    - [ ] It shrinks in proportion
+#    - [x] It hardly changes
+#
+#    The first drop is current times resistance. It tracks capacity only as far as the two age together.
+#
+# 2. What does elitism guarantee?
+#    - [ ] That the search finds the best band
+#    - [x] That the best grade never falls from one generation to the next
+#    - [ ] That the mean grade never falls
+#
+#    The champion survives, but the search may still settle below the top.
+#
+# 3. Why does a tanh output fail on z-scores of capacity?
+#    - [x] Later capacities lie more than one deviation below the training mean
+#    - [ ] Z-scores can be negative
+#    - [ ] The gradient of a tanh is too large
+#
+#    A tanh stays between −1 and 1, and a fading cell soon leaves that range.
+
+# %% [markdown]
+# ## Exercises
+#
+# ```{exercise} Pencil: a straight open-circuit curve
+# :label: yu2022-straight
+# Suppose that $U(s) = U_0 + k s$. What does $T_{AB}$ measure, and would the choice of band matter?
+# ```
+#
+# ```{solution-start} yu2022-straight
+# :class: dropdown
+# ```
+# In {eq}`yu2022-time` the resistance cancels, leaving $Q (V_A - V_B) / kI$. Every band measures
+# capacity perfectly, so all that the search exploits is curvature.
+
+# %%
+Q, k, U0, eta, VA, VB = sp.symbols("Q k U_0 eta V_A V_B")
+sp.simplify(Q / current * ((VA + eta - U0) / k - (VB + eta - U0) / k))
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Pencil: how long is the memory?
+# :label: yu2022-half-life
+# An untrained LSTM has $z_f \approx 1$. With nothing added, after how many cycles has its memory
+# halved? What $z_f$ would make that 50 cycles?
+# ```
+#
+# ```{solution-start} yu2022-half-life
+# :class: dropdown
+# ```
+# By {eq}`yu2022-memory` the memory shrinks as $\sigma(z_f)^n$, so it halves at
+# $n = \ln 0.5 / \ln \sigma(z_f)$.
+
+# %%
+keep = 0.5 ** (1 / 50)
+print(f"{np.log(0.5) / np.log(sigmoid(1)):.1f} cycles")
+print(f"z_f = {np.log(keep / (1 - keep)):.1f}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Code: a better use of the same budget
+# :label: yu2022-mutation
+# The grades are all of one size, so roulette hardly favours the best, and new bands come mostly from
+# mutation. Write `success(fitness, mutation)`, the share of ten runs of `evolve`, with seeds 0 to 9, that
+# end on the best code of the dictionary `fitness`. How does it depend on the rate, on B0006?
+# ```
+#
+# ```{solution-start} yu2022-mutation
+# :class: dropdown
+# ```
+# Exhaustive search knows the answer, so we can count the successes.
+
+
+# %% tags=["answer"]
+def success(fitness, mutation):
+    """The share of ten runs that end on the best code."""
+    best = max(fitness, key=fitness.get)
+    ends = [
+        evolve(fitness, mutation=mutation, random_state=s).best for s in range(10)
+    ]
+    return ends.count(best) / len(ends)
+
+
+# %% tags=["check"]
+hill = {code: 1.0 + code.bit_count() for code in range(1024)}
+assert success({0: 1.0, 1: 2.0}, 0.1) == 1, "With two codes, every run succeeds."
+assert success(hill, 0.0) < success(hill, 0.5), "Mutation should help on this hill."
+
+# %%
+for rate in (0.0, 0.1, 0.5):
+    print(f"mutation {rate}: {success(grades['B0006'].to_dict(), rate):.0%}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Open: a fitness that looks ahead
+# :label: yu2022-ahead
+# The grade rewards a band for following capacity in the past. Design a fitness that rewards
+# extrapolation, using training cycles only. Does it choose better bands?
+# ```
+#
+# ```{solution-start} yu2022-ahead
+# :class: dropdown
+# ```
+# Here is a start: score each band by a linear model's error on the last fifth of the training
+# cycles. Compare the result with the linear rows above, then try several tails in place of one.
+
+# %%
+rows = {}
+for name, q in capacity.items():
+    n = training[name][1]
+    m = round(0.8 * n)
+    xs = {i: inputs(data[name], i) for i in map(decode, grades[name].index)}
+    tails = {i: mape(q[m:n], linear(x, q[:m])[m:n]) for i, x in xs.items()}
+    best = min(tails, key=tails.get)
+    error = mape(q[n:], linear(xs[best], q[:n])[n:])
+    rows[name] = {"Band": band(best), "Test MAPE (%)": error}
+table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Cell")
+chapter.table(table, "Bands chosen for extrapolation", ".2f")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+
+# %% tags=["remove-cell", "own-cell"]
+chapter.finish()
