@@ -4,8 +4,8 @@ import sys
 
 import typer
 
-from cellbook.cli import book, cells, course
-from cellbook.cli.common import console
+from cellbook.cli import benchmark, book, cells, course, report
+from cellbook.cli.common import TakesLists, console
 from cellbook.errors import BuildError, InputError
 
 app = typer.Typer(
@@ -17,6 +17,8 @@ app = typer.Typer(
 app.command(cls=book.TakesPairs)(book.build)
 app.command()(book.read)
 app.command()(cells.cycles)
+app.command(cls=TakesLists)(report.report)
+app.command(cls=TakesLists)(benchmark.benchmark)
 app.command()(course.init)
 
 

@@ -106,12 +106,13 @@ def _thresholds(cells: list[Cell], eol_ah: float | None, usual: dict[str, float]
 def _show(rows: list[dict[str, Any]]) -> None:
     for dataset, task in dict.fromkeys((row["dataset"], row["task"]) for row in rows):
         metrics, lines = _COLUMNS[task], dict[tuple[str, ...], dict[str, Any]]()
+        keys = ["method", "inputs", "split"] if task == "soh" else ["method"]
         for row in rows:
             if (row["dataset"], row["task"]) == (dataset, task):
-                line = lines.setdefault((row["method"], row["inputs"], row["split"]), {})
+                line = lines.setdefault(tuple(row[key] for key in keys), {})
                 line |= {row["metric"]: row["value"], "seconds": row["seconds"]}
         title = Text(f"{dataset}: {task}")
-        table = Table("Method", "Inputs", "Split", *metrics.values(), "Seconds", title=title)
+        table = Table(*map(str.title, keys), *metrics.values(), "Seconds", title=title)
         for key, line in lines.items():
             values = (line.get(metric) for metric in [*metrics, "seconds"])
             table.add_row(*key, *("–" if v is None else f"{v:.3g}" for v in values))

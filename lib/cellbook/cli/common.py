@@ -2,10 +2,11 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
+from typer.core import TyperCommand
 
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
@@ -13,6 +14,26 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="Output folder; the site 
 Data = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Folder of measurements (CELLBOOK_DATA).")
 ]
+Eol = Annotated[
+    float | None,
+    typer.Option(metavar="AH", help="Capacity at end of life; else 80% of the first capacity."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
+
+
+class TakesLists(TyperCommand):
+    """Lets an option whose metavar ends in "..." take all the values that follow it."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        lists = {p.opts[0] for p in self.params if (p.metavar or "").endswith("...")}
+        spread, option = list[str](), None
+        for word in args:
+            if word.startswith("-"):
+                option = word if word in lists else None
+            elif option and spread[-1] != option:
+                spread.append(option)
+            spread.append(word)
+        return super().parse_args(ctx, spread)
 
 
 def use_data(data: Path | None) -> None:

@@ -43,7 +43,9 @@ class Budget:
     quick: bool = False
 
 
-def run(dataset: str, cells: Sequence[Cell], eol_ah: Sequence[float], budget: Budget) -> pd.DataFrame:
+def run(
+    dataset: str, cells: Sequence[Cell], eol_ah: Sequence[float], budget: Budget
+) -> pd.DataFrame:
     """A row for each score of each method, cell and seed, or for the reason that there is none."""
     known = list(dict.fromkeys([*(e.method for e in entrants()), *FORECASTERS]))
     chosen = known if budget.methods is None else budget.methods

@@ -111,11 +111,12 @@ def life_trials(
     """Score forecasters on one cell, by task and method."""
     end, last = cell.end_of_life(eol_ah), len(cell.cycles)
     pasts = [cell.until(origin) for origin in origins(end or last, count)]
+    counts = [(past.cycles["flag"] == "").sum() for past in pasts]  # so no method pays for flags
     sound = cell.cycles.query("flag == ''").set_index("cycle")["discharge_capacity_ah"]
 
     def life(method: str) -> dict[str, float]:
         check_threshold(cell, eol_ah)
-        if not pasts or (pasts[0].cycles["flag"] == "").sum() < LEAST_CYCLES:
+        if min(counts, default=0) < LEAST_CYCLES:
             raise NotApplicable(f"{cell.name} has too few unflagged cycles at 40% of its life.")
         forecasts = backtest(FORECASTERS[method][1]().fit(fleet, eol_ah), pasts)
         scores = life_scores(forecasts, end) if end else censored_scores(forecasts, last)

@@ -15,7 +15,7 @@ def sound_capacities(cell: Cell) -> tuple[Array, Array]:
     """The numbers and the capacities of the unflagged cycles."""
     cycles = cell.cycles
     sound = np.flatnonzero(cycles["flag"].to_numpy() == "")
-    return sound + 1.0, cycles["discharge_capacity_ah"].to_numpy()[sound]
+    return (sound + 1).astype(float), cycles["discharge_capacity_ah"].to_numpy()[sound]
 
 
 @dataclass(frozen=True)

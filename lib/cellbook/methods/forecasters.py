@@ -80,7 +80,7 @@ class StraightLine(_KeepsFleet):
     def curve(self, past: Cell, steps: int) -> Array:
         known = self._recent(past)
         line = np.polyfit(np.arange(1 - len(known), 1), known, 1)
-        return np.polyval(line, np.arange(1, steps + 1))
+        return np.asarray(np.polyval(line, np.arange(1, steps + 1)))
 
 
 class FleetMean(_KeepsFleet):

@@ -78,9 +78,7 @@ def forecast(past: Cell, eol_ah: float, fleet: Iterable[Cell] | None = None) -> 
     return LifeModel().fit(siblings, eol_ah).predict(past)
 
 
-def stages(
-    own: Fade, fleet: Iterable[Fade], eol_ah: float
-) -> tuple[Array, Array, Array, Array]:
+def stages(own: Fade, fleet: Iterable[Fade], eol_ah: float) -> tuple[Array, Array, Array, Array]:
     """Each sibling as it was at the cell's present capacity, if it got that far.
 
     Returns:
@@ -162,11 +160,11 @@ class LifeModel:
         mixture, siblings = log_life(self._fade(past), self.fleet_, self.eol_ah_)
         return Forecast(_cycles(mixture, 0.5), siblings, mixture)
 
-    def curve(self, past: Cell, steps: int, probability: float = 0.5) -> Array:
-        """The capacities of the next cycles: a quantile of the time to each lower level, inverted."""
+    def curve(self, past: Cell, steps: int) -> Array:
+        """The capacities of the next cycles: the median time to each lower level, inverted."""
         own = self._fade(past)
         levels = own.level * (1 - np.geomspace(0.002, 0.9, 20))
-        ahead = [log_life(own, self.fleet_, level)[0].quantile(probability) for level in levels]
+        ahead = [log_life(own, self.fleet_, level)[0].quantile(0.5) for level in levels]
         cycles = np.maximum.accumulate(np.exp(ahead))
         return np.interp(np.arange(1, steps + 1), np.r_[0, cycles], np.r_[own.level, levels])
 

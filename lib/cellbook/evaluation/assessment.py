@@ -1,0 +1,164 @@
+"""Everything that a health report says about one cell."""
+
+import json
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellbook.data.cell import Cell
+from cellbook.errors import InputError, NotApplicable
+from cellbook.evaluation.prognostics import backtest, life_scores, origins
+from cellbook.features.fade import sound_capacities
+from cellbook.features.indicators import indicators
+from cellbook.methods import jiang2020, liu2013, wang2022, yu2022
+from cellbook.methods.any_cell import END_OF_LIFE, Trial
+from cellbook.methods.life import LEAST_CYCLES, LifeModel, check_threshold
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Forecasts from the cell's past of the cycle, `end`, at which it fell below `level_ah`."""
+
+    level_ah: float
+    end: int
+    forecasts: pd.DataFrame
+
+
+class Assessment:
+    """One cell's health and life. The threshold is 80% of its first capacity unless given.
+
+    Raises:
+        InputError: The cell has too few unflagged cycles, or the threshold cannot be right.
+    """
+
+    def __init__(self, cell: Cell, eol_ah: float | None = None, fleet: Sequence[Cell] = ()) -> None:
+        self.cell = cell
+        self.sound = cell.cycles.set_index("cycle").query("flag == ''")
+        if eol_ah is not None:
+            check_threshold(cell, eol_ah)
+        if len(self.sound) < LEAST_CYCLES:
+            raise NotApplicable(
+                f"{cell.name} has too few unflagged cycles: {len(self.sound)} of "
+                f"{len(cell.cycles)}, where a report needs {LEAST_CYCLES}."
+            )
+        self.capacity = self.sound["discharge_capacity_ah"]
+        self.eol_given = eol_ah is not None
+        self.eol_ah = END_OF_LIFE * float(self.capacity.iloc[0]) if eol_ah is None else eol_ah
+        self.end = cell.end_of_life(self.eol_ah)
+        # A fleet's table often holds the cell itself, whose future must not be looked up there.
+        self.fleet = [other for other in fleet if not self._is_itself(other)]
+        self.model = LifeModel().fit(self.fleet, self.eol_ah)
+        self.forecast = self.model.predict(cell)
+
+    def _is_itself(self, other: Cell) -> bool:
+        own, theirs = (c.cycles["discharge_capacity_ah"].to_numpy() for c in (self.cell, other))
+        count = min(len(own), len(theirs))
+        return np.allclose(own[:count], theirs[:count], rtol=1e-9, atol=0, equal_nan=True)
+
+    @cached_property
+    def indicators(self) -> pd.DataFrame:
+        """The indicators of the unflagged cycles that vary, closest to SOH first."""
+        table = indicators(self.cell).reindex(self.sound.index)
+        table = table.loc[:, (table.count() >= LEAST_CYCLES) & (table.nunique() > 1)]
+        return table[self._correlate(table).abs().sort_values(ascending=False).index]
+
+    def _correlate(self, table: pd.DataFrame) -> pd.Series:
+        return table.assign(soh=self.sound["soh"]).corr("spearman")["soh"].drop("soh")
+
+    @property
+    def correlations(self) -> pd.Series:
+        """Each indicator's rank correlation with SOH."""
+        return self._correlate(self.indicators)
+
+    @cached_property
+    def backtest(self) -> Backtest | None:
+        """Against the threshold, or for a censored cell the lowest capacity that it has passed."""
+        lowest = float(np.nextafter(self.capacity.min(), np.inf))
+        level = self.eol_ah if self.end else lowest
+        end = self.cell.end_of_life(level) or 0
+        pasts = [self.cell.until(origin) for origin in origins(end)] if end else []
+        known = ((past, sound_capacities(past)[1]) for past in pasts)
+        pasts = [past for past, q in known if len(q) >= LEAST_CYCLES and q[0] > level]
+        if not pasts:
+            return None
+        return Backtest(level, end, backtest(LifeModel().fit(self.fleet, level), pasts))
+
+    @cached_property
+    def trials(self) -> dict[str, Trial | str]:
+        """Each paper's method, from one seed, or the reason that it does not apply."""
+        cell, eol_ah, seeds = self.cell, self.eol_ah, [0]
+        with_curves = [other for other in self.fleet if not other.samples.empty][:2]
+        middle = (self.end or 2 * len(cell.cycles)) // 2
+        older = [c for c in self.fleet if (c.end_of_life(eol_ah) or len(c.cycles)) > middle + 10]
+
+        def liu2020() -> Trial:
+            from cellbook.methods.liu2020 import on_cell  # numba takes seconds to load
+
+            return on_cell(cell, seeds, generations=100)
+
+        methods: dict[str, Callable[[], Trial]] = {
+            "jiang2020": lambda: jiang2020.on_cell(cell, with_curves, seeds),
+            "liu2013": lambda: liu2013.on_cell(cell, older[:2], eol_ah),
+            "liu2020": liu2020,
+            "yu2022": lambda: yu2022.on_cell(cell, seeds),
+            "wang2022": lambda: wang2022.on_cell(cell, eol_ah, wang2022.SETTINGS[::7], 2),
+        }
+        results: dict[str, Trial | str] = {}
+        for name, method in methods.items():
+            try:
+                with warnings.catch_warnings(action="ignore"):  # a poor fit shows in its errors
+                    results[name] = method()
+            except InputError as error:
+                results[name] = str(error)
+            except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
+                results[name] = f"It could not be fitted to this cell ({error})."
+        return results
+
+    def figures(self) -> dict[str, Any]:
+        """The report's numbers, ready for JSON. One that is not finite is None."""
+        cycles, test = self.cell.cycles, self.backtest
+        flagged = cycles.loc[cycles["flag"] != "", ["cycle", "discharge_capacity_ah", "flag"]]
+        content = {
+            "generator": "cellbook",
+            "format": FORMAT,
+            "cell": self.cell.name,
+            "simulated": self.cell.simulated,
+            "notes": list(self.cell.notes),
+            "cycles": len(cycles),
+            "flagged": flagged.to_dict("records"),
+            "first_capacity_ah": float(self.capacity.iloc[0]),
+            "last_capacity_ah": float(self.capacity.iloc[-1]),
+            "soh": float(self.sound["soh"].iloc[-1]),
+            "eol_ah": self.eol_ah,
+            "eol_given": self.eol_given,
+            "end_of_life": self.end,
+            "censored": self.end is None,
+            "rul": self.forecast.rul,
+            "interval_90": self.forecast.interval(0.9),
+            "fleet": len(self.fleet),
+            "siblings_used": self.forecast.siblings,
+            "indicators": self.correlations.to_dict(),
+            "backtest": test
+            and {"level_ah": test.level_ah, "end": test.end}
+            | life_scores(test.forecasts, test.end),
+            "methods": {name: _method(trial) for name, trial in self.trials.items()},
+        }
+        return json.loads(json.dumps(content), parse_constant=lambda _: None)
+
+
+def _method(trial: Trial | str) -> dict[str, Any]:
+    if isinstance(trial, str):
+        return {"applies": False, "reason": trial}
+    return {
+        "applies": True,
+        "notes": list(trial.notes),
+        "unit": "Ah" if trial.eol_ah else "soh",
+        "rmse": trial.errors()["RMSE"].to_dict(),
+    }

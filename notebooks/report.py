@@ -1,0 +1,221 @@
+# %% [markdown]
+# # Health report: {glue:text}`name`
+
+# %% tags=["parameters"]
+# What `cellbook report` was asked, as JSON, so that no name can be taken for code.
+request = '{"cell": "B0005", "eol_ah": null, "fleet": [], "layout": {}}'
+
+# %%
+import json
+
+import pandas as pd
+from IPython.display import Markdown, display
+
+import cellbook
+from cellbook.evaluation.assessment import Assessment
+from cellbook.plots.cells import capacities
+from cellbook.plots.life import against_health, curves, outlook, track
+from cellbook.plots.style import legend_below, panels
+from cellbook.plots.trial import trial
+from cellbook.publishing.chapter import Chapter
+from cellbook.publishing.markup import text
+
+asked = json.loads(request)
+cell = cellbook.load(asked["cell"], cellbook.Layout(**asked["layout"]))
+for_fleet = cellbook.Layout(**asked["layout"] | {"cell": None})
+fleet = [c for each in asked["fleet"] for c in cellbook.load_fleet(each, for_fleet)]
+health = Assessment(cell, asked["eol_ah"], fleet)
+figures = health.figures()
+
+report = Chapter("report")
+report.glue("name", cell.name)
+
+
+def say(words):
+    display(Markdown(words))
+
+
+low, high = figures["interval_90"]
+state = (
+    f"After {figures['cycles']} cycles the cell holds "
+    f"**{figures['last_capacity_ah']:.4g} Ah**, which is **{figures['soh']:.1%}** "
+    f"of its first {figures['first_capacity_ah']:.4g} Ah."
+)
+if health.end:
+    life = (
+        f"Its life **ended at cycle {health.end}**, below {health.eol_ah:.4g} Ah."
+    )
+else:
+    life = (
+        f"It has not fallen below {health.eol_ah:.4g} Ah, so it is censored. "
+        f"It has about **{figures['rul']:,.0f} cycles left** "
+        f"(90% interval: {low:,.0f} to {high:,.0f})."
+    )
+say(f"> {state} {life}")
+
+# %% [markdown]
+# ## What was read and assumed
+
+# %%
+content = f"{len(cell.samples):,} samples" if len(cell.samples) else "no curves"
+facts = [
+    f"The source holds {figures['cycles']} discharges and {content}.",
+    *cell.notes,
+]
+facts.append("SOH is a share of the first unflagged capacity.")
+if not health.eol_given:
+    facts.append(
+        "End of life is taken as 80% of that capacity; --eol sets another."
+    )
+if len(fleet) > len(health.fleet):
+    facts.append(
+        "The fleet holds this cell too. It is not used as its own sibling."
+    )
+say("\n".join(f"- {text(fact)}" for fact in facts))
+
+# %% [markdown]
+# ## Capacity and flagged cycles
+
+# %%
+figure, ax = panels()
+capacities(ax, cell)
+ax.set_title("")
+first = figures["first_capacity_ah"]
+soh = ax.secondary_yaxis("right", (lambda q: q / first, lambda h: h * first))
+soh.set_ylabel("SOH")
+legend_below(figure)
+report.figure(
+    figure,
+    "Capacity and state of health (SOH) of each cycle.",
+    "Capacity against cycle, with flagged cycles marked by crosses.",
+)
+
+# %%
+if figures["flagged"]:
+    say("Flagged cycles are kept, but nothing below is fitted to them.")
+    flagged = pd.DataFrame(figures["flagged"]).set_index("cycle")
+    flagged.columns, flagged.index.name = ["Capacity (Ah)", "Why"], "Cycle"
+    report.table(flagged, f"Flagged cycles: {len(flagged)}")
+else:
+    say("No cycle is flagged.")
+
+# %% [markdown]
+# ## Curves and indicators
+
+# %%
+if cell.samples.empty:
+    say("The source has capacities only, so there are no curves and no indicators.")
+else:
+    report.figure(
+        curves(cell),
+        "An early, a middle and the last unflagged cycle.",
+        "Voltage against charge, while charging and while discharging, at three ages.",
+    )
+
+# %%
+if not health.indicators.empty:
+    table = health.correlations.rename_axis("Indicator").to_frame("Correlation")
+    report.table(table, "Rank correlation of each indicator with SOH", ".3f")
+    say(
+        "Anything that drifts with time correlates with a fading capacity. Trust an "
+        "indicator only if its points lie on one narrow curve."
+    )
+    report.figure(
+        against_health(health.indicators, health.sound["soh"]),
+        "The indicators that follow SOH most closely.",
+        "Scatter plots of SOH against the best indicators.",
+    )
+
+# %% [markdown]
+# ## Remaining life
+
+# %%
+say(life)
+if not health.end:
+    used = figures["siblings_used"]
+    if used == 0:
+        basis = "No other cell had aged this far" if fleet else "No fleet was given"
+        say(
+            f"{basis}, so this extends the cell's own fade. It cannot foresee a knee."
+        )
+    else:
+        say(
+            f"Of {figures['fleet']} other cells, {used} had aged far enough to be used."
+        )
+    if 0 < used < 10:
+        say(
+            "So few cannot show how much cells differ: the interval is a rough guide."
+        )
+    if figures["rul"] > 3 * figures["cycles"]:
+        say(
+            "The cell has faded little, so the forecast reaches far beyond the data."
+        )
+figure, ax = panels()
+outlook(ax, cell, health.eol_ah, health.forecast)
+legend_below(figure)
+report.figure(
+    figure,
+    "The capacities so far, and the end of life.",
+    "Capacity against cycle, with the threshold and any forecast of its crossing.",
+)
+
+# %% [markdown]
+# ## Back-test
+
+# %%
+if (test := health.backtest) is None:
+    say(
+        "The cell has not faded over enough cycles to test the forecast on its past."
+    )
+else:
+    scores = figures["backtest"]
+    say(
+        f"The cell first fell below {test.level_ah:.4g} Ah at cycle {test.end}. Asked "
+        f"from {len(test.forecasts)} earlier cycles when that would be, the method "
+        f"was wrong by {scores['error_percent_of_life']:.1f}% of that time on average. "
+        f"Its 90% interval held the answer in {scores['coverage_percent']:.0f}% of "
+        "them. These forecasts share one outcome, so they count as one test."
+    )
+    figure, ax = panels()
+    track(ax, test.forecasts, test.end)
+    legend_below(figure)
+    report.figure(
+        figure,
+        "Each forecast sees only the cycles up to its start.",
+        "Forecast and true cycles left against the starting cycle, with an interval.",
+    )
+
+# %% [markdown]
+# ## The papers' methods
+#
+# Each runs from one seed and with a shortened search, beside its simplest rival.
+
+# %%
+titles = {
+    "jiang2020": "Jiang et al. 2020: a fade curve and a small network",
+    "liu2013": "Liu et al. 2013: a Kalman filter on an autoregression",
+    "liu2020": "Liu et al. 2020: charge times and a searched SVR",
+    "yu2022": "Yu et al. 2022: discharge indicators and an LSTM",
+    "wang2022": "Wang et al. 2022: a Gaussian process and an LS-SVM",
+}
+for paper, outcome in health.trials.items():
+    say(f"### {titles[paper]}")
+    if isinstance(outcome, str):
+        say(f"Not applicable. {text(outcome)}")
+        continue
+    quantity = "Capacity (Ah)" if outcome.eol_ah else "SOH"
+    say(text(" ".join(outcome.notes)))
+    report.figure(
+        trial(outcome, quantity),
+        "The cycles whose capacities the method saw are shaded.",
+        "Measured and estimated values on the left, and the errors on the right.",
+    )
+    if outcome.errors()["Cycles"].any():
+        report.table(outcome.errors(), f"{quantity}: error on later cycles", ".3g")
+    if not outcome.lives.empty:
+        report.table(
+            outcome.lives.tail(1), "Cycles left, from the last start", ".0f"
+        )
+
+# %%
+report.finish()
