@@ -784,7 +784,9 @@ chapter.glue("shifted", int(shifted.sum()))
 # ## On another cell
 #
 # Here is the whole method on {glue:text}`other`, with each discharge paired with the charge before
-# it and flagged cycles left out. {glue:text}`other_notes` To try a cell of your own, and cells of
+# it and flagged cycles left out. {glue:text}`other_notes`
+#
+# To try a cell of your own, and cells of
 # its type to train on, run
 #
 # ```text

@@ -608,7 +608,7 @@ chapter.figure(
 )
 
 # %% [markdown]
-# The distribution lies a little before the crossing of the mean, because a noisy path first dips below the
+# Nearly all of the distribution lies before the crossing of the mean, because a noisy path first dips below the
 # threshold earlier than a smooth one.
 #
 # The particle filter takes roughly {glue:text}`ratio` times as long as the Kalman filter; the paper's
@@ -782,7 +782,7 @@ chapter.table(
 # %% tags=["hide-input"]
 chapter.slider(
     lambda origin: forecasts("B0018", METHODS[3:], origin),
-    range(40, 86, 5),
+    range(40, 86, 20 if quick else 5),
     "Starting cycle",
     "NSDP-AR fusion on B0018 from one starting cycle. Titles give the error in RUL, in cycles.",
     "Measured capacity with three forecasts, which swing about as the starting cycle moves.",
@@ -905,7 +905,9 @@ chapter.figure(
 #
 # Here is the method on {glue:text}`other`, from the middle of its life or, if it is still alive, from
 # its last cycle. Capacities are scaled to NASA's 2 Ah for the filter, whose noises were set for that
-# size. {glue:text}`other_notes` To try a cell of your own, for which a table of capacities is enough, run
+# size. {glue:text}`other_notes`
+#
+# To try a cell of your own, for which a table of capacities is enough, run
 #
 # ```text
 # cellbook build liu2013 -p cell PATH -p siblings PATH,PATH -p eol_ah 1.4

@@ -797,7 +797,9 @@ chapter.glue("unfinished", int((~six["finished"]).sum()))
 #
 # Here is the whole method on {glue:text}`other`. It uses the charge *before* each discharge, which is
 # the one that you would have in service, and splits the unflagged cycles in the paper's proportions.
-# {glue:text}`other_notes` To try a cell of your own, run
+# {glue:text}`other_notes`
+#
+# To try a cell of your own, run
 #
 # ```text
 # cellbook build liu2020 -p cell PATH

@@ -417,9 +417,10 @@ def with_length(length):
     return figure
 
 
+lengths = [30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000, 300_000]
 chapter.slider(
     with_length,
-    [30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000, 300_000],
+    lengths[::3] if quick else lengths,
     "Length scale (s)",
     "Capacity of B0005 against its indicator, with the signal and noise that the search chose. "
     f"Its own choice of length is {model.process_.settings_[1]:.0f} s.",
@@ -1111,9 +1112,11 @@ chapter.figure(
 # %% [markdown] tags=["own-cell"]
 # ## On another cell
 #
-# Here is the whole method on {glue:text}`other`, with nothing taken from the future. Each capacity is
+# Here is the whole method on {glue:text}`other`, with no help from a sister. Each capacity is
 # paired with the charge before it, and the first 60% of the life fit the PCA and the process and
-# choose the LS-SVM's settings. {glue:text}`other_notes` To try a cell of your own, run
+# choose the LS-SVM's settings. {glue:text}`other_notes`
+#
+# To try a cell of your own, run
 #
 # ```text
 # cellbook build wang2022 -p cell PATH -p eol_ah 1.4

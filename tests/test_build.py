@@ -161,7 +161,7 @@ def test_another_cell_needs_no_other_data_and_gets_no_verdict(book, run):
     html = (book / "_build/html/notebooks/tiny.html").read_text(encoding="utf-8")
     text = BeautifulSoup(html, "html.parser").get_text().replace("‘", "'").replace("’", "'")
     assert f"{name} has 5 cycles." in text and f"Nothing of {name}." in text
-    assert "Your cell, not the paper's" in text and "There are" not in text
+    assert "applies to any cell" in text and "There are" not in text
 
     status, _, said = build(3)  # the same path, so only the file's content can cause a new run
     assert (status, said.splitlines()[-1]) == (2, "cellbook: Chapter tiny: Too short.")

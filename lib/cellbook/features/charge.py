@@ -36,11 +36,9 @@ def charge_features(charge: pd.DataFrame, full_volt: float = FULL_VOLT) -> dict[
     steepest rise of voltage in stage 1 (V/s) and K2 the steepest fall of current in stage 2 (A/s).
     All are NaN unless the record has both stages.
     """
-    charge = charge.dropna(subset=["voltage_volt", "current_ampere"])
-    time, volt, ampere, celsius = (
-        charge[name].to_numpy()
-        for name in ("step_time_second", "voltage_volt", "current_ampere", "temperature_celsius")
-    )
+    names = ("step_time_second", "voltage_volt", "current_ampere", "temperature_celsius")
+    columns = np.array([charge[name].to_numpy() for name in names], dtype=float)
+    time, volt, ampere, celsius = columns[:, np.isfinite(columns[:3]).all(axis=0)]
     full = constant_current_end(volt, full_volt)
     if full is None or time[full] in (time[0], time[-1]):
         return dict.fromkeys(FEATURES, np.nan)

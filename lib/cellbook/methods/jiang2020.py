@@ -81,7 +81,7 @@ def on_cell(
         "The curve alone": fade_curve(table.index - 1, *curve),
         "The previous SOH": table["soh"].shift(),
     }
-    names = " and ".join(sibling.name for sibling in siblings)
+    names = ", ".join(sibling.name for sibling in siblings)
     source = names or f"the cell's own cycles up to {known}, since no sibling was given"
     return Trial(pd.DataFrame(columns), known, (f"The method learns from {source}.",))
 

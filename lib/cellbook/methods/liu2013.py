@@ -233,7 +233,7 @@ def on_cell(cell: Cell, siblings: Sequence[Cell] = (), eol_ah: float | None = No
     table.insert(0, "measured", sound["discharge_capacity_ah"])
     notes = [f"The forecasts start after cycle {origin}, and life ends at {eol_ah:.4g} Ah."]
     if siblings:
-        notes.append(f"The factors come from {' and '.join(s.name for s in siblings)}.")
+        notes.append(f"The factors come from {', '.join(s.name for s in siblings)}.")
     else:
         notes.append("No sibling was given, so there is no factor and no fusion.")
     if end is None:

@@ -183,7 +183,7 @@ def _solve(gram: Array, y: Array, dual: Array, C: float, epsilon: float, tol: fl
     return total / count if count else (high + low) / 2
 
 
-@njit(nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True, cache=True)
 def _predict(
     columns: Array,
     kernels: Array,

@@ -12,10 +12,11 @@ def trial(result: Trial, label: str) -> Figure:
     measured = result.table["measured"]
     estimates = result.table.drop(columns="measured")
     figure, (left, right) = panels(1, 2, height=3.4, sharex=True)
-    left.plot(measured, ".", color=INK, markersize=2.5, label="measured")
-    for (method, values), colour in zip(estimates.items(), COLOURS, strict=False):
-        left.plot(values.dropna(), color=colour, linewidth=1.2, label=method)
-        right.plot((values - measured).dropna(), color=colour, linewidth=1.2)
+    left.plot(measured, ".", color=INK, markersize=2.5, label="measured", zorder=10)
+    for rank, (method, values) in enumerate(estimates.items()):
+        style = {"color": COLOURS[rank], "linewidth": 1.1, "zorder": 9 - rank}  # baselines behind
+        left.plot(values.dropna(), label=method, **style)
+        right.plot((values - measured).dropna(), **style)
     if result.eol_ah:
         left.axhline(result.eol_ah, color=INK, linestyle="--", linewidth=1, label="threshold")
     # A forecast that runs away must not flatten everything else.

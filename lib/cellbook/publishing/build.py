@@ -31,11 +31,7 @@ from cellbook.publishing.render import check_out, render, replace_folder
 
 CLAIMS_FORMAT = 1
 OWN_CELL_TAG = "own-cell"
-_OWN_CELL_NOTE = """```{admonition} Your cell, not the paper's
-:class: note
-This build was given a cell, so it runs only the part of the chapter that applies to any cell, and
-gives no verdict on the paper. `cellbook read` shows the whole chapter.
-```"""
+_OWN_CELL_NOTE = "This is the part that applies to any cell. `cellbook read` has the whole chapter."
 
 
 @dataclass(frozen=True)
@@ -60,12 +56,14 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
     takers = [name for name in scripts if "cell" in defaults[name]]
     chosen = list(dict.fromkeys(options.chapters or (takers if own else scripts)))
     given = _given(options.parameters, {name: defaults[name] for name in chosen})
-    cells = {name: _cells(defaults[name] | given.get(name, {})) for name in scripts}
     if own and options.simulated:
         raise InputError("--simulated and -p cell contradict each other: give one.")
     if options.parameters.get("siblings") and not own:
         raise InputError("-p siblings needs the cell whose siblings they are: add -p cell.")
-    for name in set(chosen) & set(takers) if own else ():
+    if own:  # no chapter is kept from an earlier run on the paper's cells
+        given = _given(options.parameters, {name: defaults[name] for name in [*chosen, *takers]})
+    cells = {name: _cells(defaults[name] | given.get(name, {})) for name in scripts}
+    for name in takers if own else ():
         if part := own_cell_part(notebooks[name]):
             notebooks[name], cells[name] = part, _own_cells(given[name])
     needed = dict.fromkeys(cell for name in chosen for cell in cells[name])
