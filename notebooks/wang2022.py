@@ -1114,7 +1114,8 @@ chapter.figure(
 #
 # Here is the whole method on {glue:text}`other`, with no help from a sister. Each capacity is
 # paired with the charge before it, and the first 60% of the life fit the PCA and the process and
-# choose the LS-SVM's settings. {glue:text}`other_notes`
+# choose the LS-SVM's settings. Settings from a cell's own past often give a forecast that never reaches the
+# threshold, and the last table counts those. {glue:text}`other_notes`
 #
 # To try a cell of your own, run
 #

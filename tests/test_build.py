@@ -214,6 +214,12 @@ def test_bad_input_gets_one_line_and_status_2(book, run, arguments, cause):
     assert cause in said
 
 
+def test_build_does_not_send_the_reader_to_options_that_it_lacks(book, run):
+    (book / "two.csv").write_text("cell,cycle,capacity (Ah)\na,1,2\na,2,1.9\nb,1,2\nb,2,1.8\n")
+    status, _, said = run("build", "-p", "cell", "two.csv")
+    assert status == 2 and "holds 2 cells" in said and "`build` takes no options" in said
+
+
 def test_somebody_elses_site_is_not_overwritten(book, run):
     (book / "mine" / "html").mkdir(parents=True)
     assert run("read", "--out", "mine")[0] == 2

@@ -20,6 +20,11 @@ def test_stages_of_a_whole_a_short_and_an_abandoned_charge():
     assert np.isnan(stage_ends(CHARGE[:4])).all()
 
 
+def test_a_pause_between_the_stages_does_not_end_the_charge():
+    paused = CHARGE.assign(current_ampere=[0, -4, 1.5, 1.5, 1.5, 0, 0.5, 0.02])
+    assert stage_ends(paused) == (20, 30, 60)
+
+
 def test_constant_current_time_falls_with_health():
     cell = simulate(Truth(cycles=12, fade_per_cycle=0.02))
     table = charge_times(cell, cell.paired_charges("following"))

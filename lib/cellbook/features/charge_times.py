@@ -17,7 +17,7 @@ def stage_ends(
 
     The first `skip` samples are ignored: NASA's ageing charges open with a rest and a spike. A
     charge that never falls to the cut-off ends with its record. One that never reaches the full
-    voltage gives NaN.
+    voltage gives NaN. A pause between the two stages, as CALCE makes, does not end the charge.
     """
     values = charge[["step_time_second", "voltage_volt", "current_ampere"]].to_numpy()[skip:]
     time, volt, current = values[np.isfinite(values).all(axis=1)].T
@@ -25,7 +25,8 @@ def stage_ends(
     if full is None:
         return np.nan, np.nan, np.nan
     segment = np.argmax(volt >= round(full_volt - SEGMENT_VOLT, 6))
-    done = time[full:][current[full:] <= cutoff_ampere]
+    taper = np.flatnonzero(current > 5 * cutoff_ampere).max(initial=full)
+    done = time[taper:][current[taper:] <= cutoff_ampere]
     return time[segment], time[full], done[0] if len(done) else time[-1]
 
 

@@ -172,7 +172,13 @@ def _real_data(cells: list[str], required: bool, console: Console) -> bool:
         return False
     with console.status("Reading the measurements"):
         for cell in cells:
-            load(cell)
+            try:
+                load(cell)
+            except InputError as error:
+                if " --" not in str(error):
+                    raise
+                hint = "That is for `cellbook report`: `build` takes no options for reading."
+                raise InputError(f"{error} {hint}") from error
     return True
 
 
