@@ -936,7 +936,7 @@ frame = pd.DataFrame(
         "RMSE (Ah)": attempt.errors()["RMSE"],
     }
 )
-chapter.table(frame.rename_axis("Method"), "The forecasts; a dash means no answer")
+chapter.table(frame.rename_axis("Method"), "The forecasts; a dash is unknown")
 
 # %% [markdown]
 # ## Errata

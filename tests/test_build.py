@@ -205,7 +205,7 @@ def test_without_data_every_page_says_simulated_and_gives_no_verdict(book, run):
         ("build -p cell data/B0005.mat --simulated", "contradict"),
         ("build -p siblings B0005", "add -p cell"),
         ("build --out _toc.yml", "cannot be used"),
-        ("cycles _toc.yml", "_toc.yml: found no NASA"),
+        ("cycles _toc.yml", "_toc.yml: found no column"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(book, run, arguments, cause):
@@ -216,7 +216,7 @@ def test_bad_input_gets_one_line_and_status_2(book, run, arguments, cause):
 
 def test_build_does_not_send_the_reader_to_options_that_it_lacks(book, run):
     (book / "two.csv").write_text("cell,cycle,capacity (Ah)\na,1,2\na,2,1.9\nb,1,2\nb,2,1.8\n")
-    status, _, said = run("build", "-p", "cell", "two.csv")
+    status, _, said = run("build", "--data", "data", "-p", "cell", "two.csv")
     assert status == 2 and "holds 2 cells" in said and "`build` takes no options" in said
 
 
