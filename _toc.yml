@@ -14,8 +14,15 @@ parts:
       - file: notebooks/liu2020
       - file: notebooks/yu2022
       - file: notebooks/wang2022
+  - caption: What works
+    numbered: true
+    chapters:
+      - file: notebooks/method
+      - file: notebooks/benchmark
+      - file: notebooks/own_cell
   - caption: Results
     chapters:
+      - file: book/guide
       - file: book/scorecard
       - file: book/api
       - file: book/references

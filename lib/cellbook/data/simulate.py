@@ -142,3 +142,22 @@ def simulated_twin(name: str) -> Cell:
         resistance_ohm=truth.resistance_ohm * resistance,
     )
     return simulate(truth, name, seed)
+
+
+def simulated_fleet(count: int, seed: int = 0) -> list[Cell]:
+    """Simulated cells without curves, each with a fade and a knee of its own, run to 70% SOH."""
+    rng, cells = np.random.default_rng(seed), []
+    for number in range(1, count + 1):
+        pace, knee, size = rng.lognormal(0, [0.25, 0.2, 0.01])
+        truth = Truth(
+            cycles=2000,
+            fade_per_cycle=0.0007 * pace,
+            knee_cycle=150 * knee / pace,
+            knee_loss=2e-5 * pace**2,
+            regeneration=0.005,
+        )
+        health = truth.health()
+        health = health[health > 0.7] * (1 + 0.001 * rng.standard_normal(np.sum(health > 0.7)))
+        cells.append(Cell.from_capacity(truth.capacity_ah * size * health, f"simulated {number}"))
+        cells[-1].simulated = True
+    return cells

@@ -1,6 +1,7 @@
 """The benchmark's jobs. Each scores one cell, and turns a failure into a note."""
 
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -35,7 +36,7 @@ def attempt(work: Callable[[], dict[str, float] | pd.DataFrame]) -> Outcome:
     """Run one job. Whatever goes wrong in it must not end the others."""
     start = time.process_time()
     try:
-        with np.errstate(all="ignore"):
+        with warnings.catch_warnings(action="ignore"):  # a poor fit shows in its score
             result = work()
     except InputError as error:
         return Outcome(note=f"not applicable: {error}")

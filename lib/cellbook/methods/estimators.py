@@ -150,13 +150,12 @@ class Yu2022:
         return np.where(np.isfinite(x).all(axis=1), estimate, np.nan)
 
 
-def wang_table(cell: Cell) -> pd.DataFrame:
-    """The four charge features of Wang et al., for the cycles whose charge has both stages."""
-    charges = main_charges(cell)
+def wang_table(cell: Cell, charges: pd.Series) -> pd.DataFrame:
+    """The four features of Wang et al., for those of these charges that have both stages."""
+    full_volt = 0.995 * full_voltage(cell)
     if cell.samples["temperature_celsius"].isna().all():
         raise NotApplicable("The method needs the temperature, which is not recorded.")
-    table = feature_table(cell, charges, 0.995 * full_voltage(cell))
-    return table[list(wang2022.SELECTED)].dropna()
+    return feature_table(cell, charges, full_volt)[list(wang2022.SELECTED)].dropna()
 
 
 class Wang2022:
@@ -166,7 +165,7 @@ class Wang2022:
         self.random_state = random_state
 
     def observe(self, cell: Cell) -> pd.DataFrame:
-        return wang_table(cell)
+        return wang_table(cell, main_charges(cell))
 
     def fit(self, tables: Sequence[pd.DataFrame]) -> Self:
         rows = thinned(tables).rename(columns={"soh": "capacity_ah"})

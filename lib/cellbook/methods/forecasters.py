@@ -148,7 +148,8 @@ class Liu2013(_KeepsFleet):
 class Wang2022:
     """An LS-SVM extends the charge indicator, and a Gaussian process turns it into capacity.
 
-    Both learn from the cell's own past alone. The LS-SVM chooses among one setting in 23.
+    Both learn from the cell's own past alone, a long one in steps of several cycles.
+    The LS-SVM chooses among one setting in seven.
     """
 
     def fit(self, fleet: Sequence[Cell], eol_ah: float) -> Self:
@@ -157,14 +158,15 @@ class Wang2022:
 
     def _run(self, past: Cell) -> tuple[pd.DataFrame, int]:
         """The next capacities with their 95% band, and the cycles that each row stands for."""
-        cycles = past.cycles.set_index("cycle").query("flag == ''")
-        table = wang_table(past).assign(capacity_ah=cycles["discharge_capacity_ah"]).dropna()
+        step = stride(3 * len(past.cycles))
+        charges = wang2022.paired_charges(past, "preceding").dropna()
+        charges = charges[~((charges.index - 1) // step).duplicated(keep="last")]
+        capacity = past.cycles.set_index("cycle")["discharge_capacity_ah"]
+        table = wang_table(past, charges).join(capacity.rename("capacity_ah"))
         enough(past, table, "cycles that follow a complete charge")
-        step = stride(2 * len(past.cycles))
         table.index = (table.index - 1) // step + 1
-        table = table[~table.index.duplicated(keep="last")]
         model = wang2022.AgeingModel(restarts=1).fit(table)
-        indicator, settings = model.indicator(table), wang2022.SETTINGS[::23]
+        indicator, settings = model.indicator(table), wang2022.SETTINGS[::7]
         setting = settings[wang2022.setting_from_past(indicator, settings)]
         origin = (len(past.cycles) - 1) // step + 1
         future = wang2022.forecast_indicator(indicator, [origin], *setting)[0]

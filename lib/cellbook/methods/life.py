@@ -37,11 +37,9 @@ class Forecast:
             raise InputError(f"An interval's level lies between 0 and 1, such as 0.9; not {level}.")
         if self._log_life is None:
             return 0.0, 0.0
-        return _cycles(self._log_life, (1 - level) / 2), _cycles(self._log_life, (1 + level) / 2)
-
-
-def _cycles(log_life: Mixture, probability: float) -> float:
-    return float(math.ceil(math.exp(log_life.quantile(probability))))
+        # Cycle n stands for the time from n - 1 to n. Keep those that lie mostly inside.
+        low, high = (math.exp(self._log_life.quantile((1 + s * level) / 2)) for s in (-1, 1))
+        return min(round(low) + 1.0, self.rul), max(float(round(high)), self.rul)
 
 
 def check_threshold(cell: Cell, eol_ah: float) -> None:
@@ -129,10 +127,13 @@ def log_life(own: Fade, fleet: Iterable[Fade], eol_ah: float) -> tuple[Mixture, 
         (1, left + lately - np.tanh(lately) / 2),
     ]
     alone = 0.5 + 0.2 * math.log1p((level - eol_ah) / own.fall(level))
+    # In a small fleet the nearest sibling is nearest by chance, so up to four count equally.
+    distances = ((features[:, None] - features[:-1]) ** 2).mean(axis=2)
+    distances *= np.interp(len(left), [4, 30], [0, 1]) ** 2
     mixture = vote(
         left,
         doubt,
-        distances=((features[:, None] - features[:-1]) ** 2).mean(axis=2),
+        distances=distances,
         trust=np.exp(-((slower / 3) ** 2)),
         rules=rules,
         variance=(0.2 * slower) ** 2,
@@ -158,7 +159,7 @@ class LifeModel:
         if (sound_capacities(past)[1] < self.eol_ah_).any():
             return Forecast(0.0, 0)
         mixture, siblings = log_life(self._fade(past), self.fleet_, self.eol_ah_)
-        return Forecast(_cycles(mixture, 0.5), siblings, mixture)
+        return Forecast(float(math.ceil(math.exp(mixture.quantile(0.5)))), siblings, mixture)
 
     def curve(self, past: Cell, steps: int) -> Array:
         """The capacities of the next cycles: the median time to each lower level, inverted."""

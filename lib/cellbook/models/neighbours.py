@@ -9,8 +9,8 @@ from scipy.special import ndtr, softmax
 
 from cellbook.arrays import Array
 
-REACHES = (0.2, 0.5, 2.0)  # how far likeness carries, in deviations of the features
-SPREADS = np.array([0.08, 0.2, 0.4])  # of one vote
+REACHES = (0.15, 0.4, 2.0)  # how far likeness carries, in deviations of the features
+SPREADS = np.array([0.05, 0.12, 0.3])  # of one vote
 FALLBACK = 0.2  # the fallback counts as this much of a neighbour
 TEMPER = 0.5  # each neighbour is both a voter and a test case, so its evidence counts half
 

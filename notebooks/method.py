@@ -1,0 +1,539 @@
+# %% [markdown]
+# # A method of our own
+#
+# Five papers have taught us what carries information and what only seems to. This chapter builds two
+# small methods from those lessons: one estimates SOH from the charge before a discharge, and the other
+# forecasts life from capacities alone. The second is what `cellbook.forecast` runs.
+#
+# **You will learn** to start a regression from a conservation law, to choose settings by a validation
+# that imitates the real task, and to turn a few sibling cells into a probability distribution. **You
+# need** the {doc}`primer <primer>`, least squares and the normal distribution. Allow 35 minutes to
+# read, and one to run.
+#
+# ```{admonition} Chosen in hindsight
+# :class: warning
+# Each fit below sees training data only. But we settled the *form* of both methods, and their few
+# constants, while looking at their errors on the NASA and CALCE cells and on a public fleet from
+# Tongji University. So their scores on those cells flatter them, as the papers' scores flatter the
+# papers. Nothing in them names a data set: the test that counts is {doc}`your own cell <own_cell>`.
+# ```
+
+# %% tags=["parameters", "hide-cell"]
+quick = False
+simulated = False
+cell_names = ["B0005", "B0006", "B0007", "B0018"]
+eol_ah = 1.4
+seed = 0  # of the simulated fleets
+
+# %% tags=["hide-cell"]
+import numpy as np
+import pandas as pd
+import sympy as sp
+from scipy.stats import norm
+from sklearn.linear_model import Ridge
+
+import cellbook
+from cellbook.data.simulate import simulated_fleet
+from cellbook.evaluation.metrics import rmse
+from cellbook.evaluation.prognostics import backtest, life_scores, origins
+from cellbook.evaluation.trials import estimate, split
+from cellbook.features.fade import SHARES, Fade
+from cellbook.methods.health import RESTS, ChargeEstimator
+from cellbook.methods.life import LifeModel, log_life, stages
+from cellbook.plots.diagram import flow
+from cellbook.plots.life import outlook, track
+from cellbook.plots.style import COLOURS, GREY, INK, legend_below, panels
+from cellbook.publishing.chapter import Chapter
+
+chapter = Chapter("method", simulated)
+cells = chapter.load(cell_names)
+b5, *siblings = cells.values()
+chapter.glue("eol", eol_ah)
+
+# %% [markdown]
+# ## What the papers taught
+#
+# | Lesson | From | What we do |
+# |:--|:--|:--|
+# | The charge *after* a discharge gives its capacity away | {doc}`liu2020`, {doc}`wang2022` | Use only the charge before it |
+# | A rest brings capacity back | {doc}`liu2013` | Make the rests inputs |
+# | Later life lies outside the range of earlier life | {doc}`yu2022` | Stay linear, and validate by extrapolating |
+# | One cell's fade curve does not fit another | {doc}`jiang2020` | Blend the siblings with the cell's own pace |
+# | A filter's variance is not a forecast's error | {doc}`liu2013` | Take the width from errors made on siblings |
+#
+# ## State of health
+#
+# ### Start from conservation of charge
+#
+# A lithium-ion cell returns almost all the charge that it is given. So the charge put in before
+# discharge $n$, its *throughput* $q_n$, is already an estimate of $Q_n$. What it misses is plain to
+# see.
+
+# %% tags=["hide-input"]
+table = ChargeEstimator().observe(b5).join(pd.concat(split(b5)), how="inner")
+missed = 100 * (table["soh"] - table["throughput"])
+hours = np.expm1(table[RESTS]).sum(axis=1)
+figure, (left, right) = panels(1, 2, sharey=True)
+left.plot(missed, ".-", lw=0.6)
+right.semilogx(hours, missed, ".")
+right.xaxis.set_major_formatter("{x:g}")
+left.set(xlabel="Cycle", ylabel="Capacity less throughput (points)")
+right.set(xlabel="Rest since the last discharge (h)")
+chapter.figure(
+    figure,
+    "What the throughput misses on B0005, in points of SOH.",
+    "The gap is steady but for spikes, and the spikes belong to the longest rests.",
+)
+
+# %% [markdown]
+# The charge refills what the *previous* discharge took out. It cannot know of capacity that a rest
+# has just brought back, so each spike follows a long rest. Recovery slows as a rest goes on, which
+# suggests a logarithm. With $\tau_n$ and $\tau'_n$ the hours of rest before the charge and before the
+# discharge,
+#
+# $$
+# \hat h_n = \frac{q_n}{Q_1} + \theta_0 + \theta_1 \ln(1 + \tau_n) + \theta_2 \ln(1 + \tau'_n) .
+# $$ (method-full)
+#
+# The slope on $q_n$ is 1 by physics, not by fitting, and that is what lets the estimate follow a cell
+# far below the range it was trained on. One guard is needed: after a discharge that was cut short, the
+# refill is small too. A throughput more than 5% below the median of the last five is replaced by that
+# median.
+#
+# ### Ridge regression
+#
+# Put the centred inputs in the rows of $\mathbf{X}$, and what remains to be explained in $\mathbf{y}$.
+# If a cell has hardly rested during training, least squares will fit noise with a huge coefficient.
+# A penalty prevents that:
+#
+# $$
+# \min_{\boldsymbol\theta} \; \lVert \mathbf{y} - \mathbf{X}\boldsymbol\theta \rVert^2 + N \lambda \lVert \boldsymbol\theta \rVert^2
+# \quad\Longrightarrow\quad
+# \boldsymbol\theta = (\mathbf{X}^\top \mathbf{X} + N \lambda \mathbf{I})^{-1} \mathbf{X}^\top \mathbf{y} ,
+# $$ (method-ridge)
+#
+# as you find by setting the gradient, $2\mathbf{X}^\top(\mathbf{X}\boldsymbol\theta - \mathbf{y}) + 2N\lambda\boldsymbol\theta$, to zero.
+
+# %%
+known = table.loc[split(b5)[0].index]
+X = known[RESTS].to_numpy()
+y = (known["soh"] - known["throughput"]).to_numpy()
+X, y, N, penalty = X - X.mean(axis=0), y - y.mean(), len(y), 1e-4
+theta = np.linalg.solve(X.T @ X + N * penalty * np.eye(2), X.T @ y)
+assert np.allclose(theta, Ridge(N * penalty).fit(X, y).coef_)
+
+# %% [markdown]
+# ### When only part of a charge is seen
+#
+# In service a cell is seldom charged from empty. So a second version sees only the window from 0.3 V
+# to 0.1 V below the cell's own full voltage: 3.9 to 4.1 V here. We cut it into eight equal steps and
+# count the charge taken in each. No conservation law helps now, and {eq}`method-ridge` does all the work.
+#
+# ### Choosing without peeking
+#
+# Each version has a few candidates: several penalties, and two forms. For the whole charge, the
+# second form may also correct the slope on $q_n$. For the window, the counts are in Ah or in shares of
+# $Q_1$. We score the candidates *inside* the training data, on a task like the real one. With one cell,
+# its first 50%, 65% and 80% each predict the rest. With several, each is left out in turn.
+#
+# Picking the single winner of so few trials would be a gamble, so candidate $c$ gets a weight that
+# falls steeply with its validation error $e_c$:
+#
+# $$
+# \hat h = \sum_c w_c \hat h_c, \qquad w_c \propto e_c^{-4} .
+# $$ (method-weights)
+
+# %% tags=["hide-input"]
+figure, axes = panels(2, 2)
+errors = {}
+for ax, (name, each) in zip(axes.flat, cells.items(), strict=True):
+    early, late = split(each)
+    ax.plot(late, ".", color=INK, label="Measured")
+    for label, partial in {"Whole charge": False, "Window only": True}.items():
+        model = ChargeEstimator(partial)
+        seen = model.observe(each)
+        soh = estimate(model, [(seen, early)], seen)[late.index]
+        errors[label, name] = 100 * rmse(late, soh)
+        ax.plot(soh, lw=1.2, label=label)
+    ax.set(title=name, xlabel="Cycle", ylabel="SOH")
+legend_below(figure)
+chapter.figure(
+    figure,
+    "The last 40% of each cell, estimated after training on its first 60%.",
+    "Four panels in which both estimates follow the measured SOH, the whole charge more closely.",
+)
+errors = pd.Series(errors).unstack().mean(axis=1)
+chapter.glue("whole", errors["Whole charge"], ".2f")
+chapter.glue("window", errors["Window only"], ".2f")
+
+# %% [markdown]
+# The mean RMSE is {glue:text}`whole` points from the whole charge, and {glue:text}`window` from the window.
+# The {doc}`next chapter <benchmark>` sets these beside the other methods.
+#
+# ## Remaining life
+#
+# ### Turn the curve on its side
+#
+# Most forecasts ask what the capacity will be at a later cycle, and then look for the crossing. We ask
+# the question directly: *when* will the cell reach a given capacity? Keep only the record lows, which
+# passes over regeneration, and let $a(Q)$ be the age at which the cell first fell to $Q$.
+#
+# At the starting cycle $n_0$ the cell has fallen by $F$ from its peak, to $Q_0$. The last share $s$ of
+# that fall took $n_0 - a(Q_0 + sF)$ cycles. At the same pace, the way down to the threshold would take
+#
+# $$
+# L_s = \bigl[ n_0 - a(Q_0 + sF) \bigr] \, \frac{Q_0 - Q_\mathrm{EOL}}{sF} .
+# $$ (method-line)
+#
+# We take $s = 1, \tfrac12, \tfrac14$ and $\tfrac1{10}$. If the four lines agree, the fade is straight. If
+# the recent ones are shorter, it is speeding up. Because $s$ is a share, no constant here has a unit,
+# and the same rule serves a cell that lives thirty cycles or three thousand.
+
+# %%
+past = b5.until(80)
+own = Fade.of(past)
+F = own.levels[0] - own.level
+lines = (own.age - own.age_at(own.level + SHARES * F)) / (SHARES * F)
+lines *= own.level - eol_ah
+assert np.allclose(np.log(lines), own.lines(own.age, own.level, eol_ah))
+
+# %% tags=["hide-input"]
+fleet = [Fade.of(each) for each in siblings]
+figure, (left, right) = panels(1, 2, height=3.4, sharey=True)
+left.plot(past.cycles["cycle"], past.cycles["discharge_capacity_ah"], color=INK)
+for share, cycles, colour in zip(SHARES, lines, COLOURS, strict=False):
+    top = own.level + share * F
+    ages = [own.age_at(top), own.age + cycles]
+    left.plot(ages, [top, eol_ah], color=colour, lw=1.1, label=f"$s$ = {share:g}")
+for each, fade, style in zip(siblings, fleet, ["-", "--", ":"], strict=True):
+    since = fade.ages - fade.age_at(own.level)
+    right.plot(since, fade.levels, style, color=INK, lw=1.1, label=each.name)
+for ax in (left, right):
+    ax.axhline(eol_ah, color=GREY, lw=1)
+    ax.legend()
+right.axvline(0, color=GREY, lw=1)
+left.set(title="Its own pace", xlabel="Cycle", ylabel="Capacity (Ah)")
+right.set(title="Its siblings", xlabel="Cycles since they had its capacity")
+left.set_ylim(bottom=eol_ah - 0.08)
+chapter.figure(
+    figure,
+    "Two sources of knowledge about B0005 after cycle 80. The grey line is the threshold.",
+    "Four straight lines run from the cell's curve to the threshold. Three siblings' curves are shifted to meet at its present capacity.",
+)
+
+# %% [markdown]
+# ### Ask the siblings
+#
+# Each sibling $j$ once stood at $Q_0$ too. We know its four lines at that moment, and the life $R_j$
+# that it really had left. A censored sibling still helps: we finish its last stretch at its recent
+# pace, and doubt its $R_j$ by the share that was guessed.
+#
+# Errors in life are proportional, so we work with logarithms. Each sibling casts a vote $m_j$ for
+# $\ln \mathrm{RUL}$, by one of two rules:
+#
+# $$
+# \text{halfway:}\quad m_j = \tfrac12 \bigl( \ln R_j + \ln L_1 \bigr), \qquad
+# \text{scaled:}\quad m_j = \ln R_j + d_j - \tfrac12 \tanh d_j .
+# $$ (method-votes)
+#
+# The first treats the sibling's life and the cell's long-run line as two independent guesses, and
+# averages them. It suits a fade that is roughly straight. In the second, $d_j$ is the log of the ratio
+# between the cell's recent lines and the sibling's. It keeps the *shape* of the sibling's future, knee
+# included, and stretches it. A small difference in pace may be noise and counts half, while a large
+# one counts in full:
+
+# %%
+d = sp.symbols("d")
+stretch = d - sp.tanh(d) / 2
+assert stretch.diff(d).subs(d, 0) == sp.Rational(1, 2)
+assert sp.limit(stretch.diff(d), d, sp.oo) == 1
+
+# %% [markdown]
+# The forecast is a mixture of normal distributions, one round each vote:
+#
+# $$
+# \ln \mathrm{RUL} \sim w_0 \, \mathcal{N}\bigl( \overline{\ln L_s}, \sigma_0^2 \bigr) + \sum_j w_j \, \mathcal{N}(m_j, \sigma^2),
+# \qquad w_j \propto \Bigl( 1 + \frac{D_j^2}{3 \ell^2} \Bigr)^{-3} .
+# $$ (method-mixture)
+#
+# $D_j$ measures how unlike the cell sibling $j$ was, in its pace, its change of pace and its capacity
+# when new. It is phased in as the fleet grows from four cells to thirty, since among a few the nearest
+# is nearest by chance. The first term is the cell's own opinion. It is broad, counts as a fifth of a
+# sibling, and is all that remains when there is no fleet. A mixture can have two humps, as it should
+# when some siblings met a knee and others did not.
+#
+# ### Let the fleet choose the rule
+#
+# That leaves the rule, the reach $\ell$ and the spread $\sigma$. For each of a few combinations $c$,
+# predict every sibling from the *other* siblings, and see what density $p_c$ its true life was given:
+#
+# $$
+# W_c \propto \text{prior}_c \times \prod_j p_c(\ln R_j \mid \text{the others})^{1/2} .
+# $$ (method-evidence)
+#
+# The final forecast averages {eq}`method-mixture` with these weights. The square root is a caution,
+# as each sibling is both witness and judge. The prior favours the halfway rule by twenty to one: three
+# siblings must disagree with it strongly to overturn it, while thirty do so with ease. The median and
+# the interval are then quantiles, which we can check by drawing from the mixture.
+
+# %%
+mixture, _ = log_life(own, fleet, eol_ah)
+rng = np.random.default_rng(seed)
+which = rng.choice(len(mixture.weights), 200_000, p=mixture.weights)
+draws = np.exp(rng.normal(mixture.means[which], mixture.deviations[which]))
+
+f = cellbook.forecast(past, eol_ah, fleet=siblings)
+low, high = f.interval(0.9)
+assert np.allclose(
+    np.quantile(draws, [0.05, 0.5, 0.95]), [low, f.rul, high], atol=2
+)
+print(f"{f.rul:.0f} cycles left, with a 90% interval from {low:.0f} to {high:.0f}")
+
+# %% tags=["hide-input"]
+boxes = {
+    "own": (0, 0, "The cell's\nrecord lows"),
+    "lines": (1, 0, "Four lines to\nthe threshold"),
+    "fleet": (0, 1, "The siblings'\nrecord lows"),
+    "left": (1, 1, "Life left at the\nsame capacity"),
+    "votes": (2, 0, "A vote from\neach sibling"),
+    "trial": (2, 1, "Predict each sibling\nfrom the others"),
+    "life": (3, 0.5, "Distribution\nof RUL"),
+}
+paths = [("own", "lines"), ("fleet", "left"), ("lines", "votes"), ("left", "votes")]
+paths += [("left", "trial"), ("votes", "life"), ("trial", "life")]
+chapter.figure(
+    flow(boxes, paths, highlight=["trial"]),
+    "The forecast. The orange step sets the rule and the width.",
+    "The cell's lines and the siblings' remaining lives give votes, which a test among the siblings weighs.",
+)
+
+# %% [markdown]
+# Move the starting cycle, and watch the interval close in on the end.
+
+
+# %% tags=["hide-input"]
+def draw(origin):
+    figure, ax = panels()
+    later = b5.cycles.set_index("cycle")["discharge_capacity_ah"].loc[origin:]
+    ax.plot(later, ".", color=GREY, alpha=0.5, label="Not yet known")
+    then = b5.until(origin)
+    outlook(ax, then, eol_ah, cellbook.forecast(then, eol_ah, siblings))
+    ax.set_xlim(0, 250)
+    legend_below(figure)
+    return figure
+
+
+chapter.slider(
+    draw,
+    range(40, 121, 10),
+    "Starting cycle",
+    "The forecast for B0005, with the other three cells as its fleet.",
+    "Known and later capacities, and an interval on the threshold round the forecast end of life.",
+)
+
+# %% [markdown]
+# ## Under scrutiny
+#
+# ### What a fleet buys
+#
+# Four real cells cannot show whether a 90% interval holds nine times in ten. So here are **simulated**
+# cells, whose fade rates and knees we draw at random. We forecast each test cell with fleets of several
+# sizes, drawn afresh each time.
+
+# %% tags=["hide-input"]
+count, starts = (8, 4) if quick else (40, 8)
+population = simulated_fleet(200, seed)
+threshold = 0.8 * np.median([Fade.of(each).levels[0] for each in population])
+tests, pool = population[:count], population[count:]
+rng, rows = np.random.default_rng(seed), {}
+for each in tests:
+    end = each.end_of_life(threshold)
+    pasts = [each.until(origin) for origin in origins(end, starts)]
+    for size in (0, 3, 10, 30):
+        drawn = [pool[j] for j in rng.choice(len(pool), size, replace=False)]
+        forecasts = backtest(LifeModel().fit(drawn, threshold), pasts)
+        rows[size, each.name] = life_scores(forecasts, end)
+columns = {
+    "error_percent_of_life": "Error (% of life)",
+    "coverage_percent": "90% interval covers (%)",
+    "width_percent_of_life": "Its width (% of life)",
+}
+by_size = pd.DataFrame(rows).T.groupby(level=0).mean()[list(columns)]
+shown = by_size.rename(columns=columns).rename_axis("Siblings")
+chapter.table(shown, f"Forecasts for {count} simulated cells with knees", ".1f")
+for size in (0, 3, 30):
+    chapter.glue(f"cover{size}", by_size.loc[size, "coverage_percent"], ".0f")
+    chapter.glue(f"width{size}", by_size.loc[size, "width_percent_of_life"], ".0f")
+
+# %% [markdown]
+# With three siblings the interval covers {glue:text}`cover3`%, and spans {glue:text}`width3`% of a life.
+# With thirty it covers {glue:text}`cover30`% and spans {glue:text}`width30`%. A small fleet is paid for in
+# width, which is the honest way to pay. With no fleet the coverage is {glue:text}`cover0`%.
+#
+# (method-knee)=
+# ### A knee that no sibling has shown
+#
+# Now the failure that no method escapes. A **simulated** cell fades just like its twenty siblings, until
+# it meets a knee that none of them had.
+
+# %% tags=["hide-input"]
+n = np.arange(1, 601)
+rates = np.random.default_rng(seed).normal(8e-4, 5e-5, 20)
+straight = [cellbook.Cell.from_capacity(2 - rate * n) for rate in rates]
+q = 2 - 8e-4 * n - 3e-5 * (n - 220).clip(0) ** 2
+odd = cellbook.Cell.from_capacity(q[q > 1.5])
+end = odd.end_of_life(1.6)
+pasts = [odd.until(origin) for origin in origins(end)]
+figure, (left, right) = panels(1, 2)
+left.plot(n, 2 - np.outer(n, rates), color=GREY, lw=0.5)
+left.plot(n[q > 1.5], q[q > 1.5], color=INK)
+left.axhline(1.6, color=INK, ls="--", lw=1)
+left.set(xlabel="Cycle", ylabel="Capacity (Ah)")
+track(right, backtest(LifeModel().fit(straight, 1.6), pasts), end)
+right.set_ylim(0, 450)
+legend_below(figure)
+chapter.figure(
+    figure,
+    "A simulated cell with a knee, among siblings without one, and the forecasts for it.",
+    "The forecasts are confident and far too long until well after the knee has begun.",
+)
+
+# %% [markdown]
+# Before the knee the forecast is narrow and wrong, and nothing in the capacities could have said so. An
+# interval measures how the siblings differed. It does not cover what none of them did.
+#
+# ## Take-aways
+#
+# - Put what physics gives you into the model, and fit only the remainder.
+# - Validate on a task like the real one: later cycles, or other cells.
+# - Forecast the time to the threshold directly, on a logarithmic scale.
+# - Take an interval's width from errors made on other cells, and remember what they never showed.
+
+# %% [markdown] tags=["quiz"]
+# ## Test yourself
+#
+# 1. Why does the throughput underestimate capacity after a long rest?
+#    - [x] It refills the previous discharge, and the rest has since freed more capacity
+#    - [ ] The cell leaks charge while it rests
+#    - [ ] The charge is cut short
+#
+#    The regained capacity first shows in the discharge that follows the rest.
+#
+# 2. A cell's line for the last tenth of its fall is much shorter than its line for the whole fall. What is happening?
+#    - [ ] Its fade is slowing
+#    - [x] Its fade is speeding up
+#    - [ ] It has regenerated
+#
+#    A shorter line means fewer cycles for each Ah lost lately.
+#
+# 3. What should be done with a sibling that was still alive when its test stopped?
+#    - [ ] Leave it out
+#    - [ ] Count its last cycle as its end of life
+#    - [x] Keep it, with its end estimated and doubted
+#
+#    Both of the other choices make the fleet look shorter-lived than it is.
+
+# %% [markdown]
+# ## Exercises
+#
+# ```{exercise} Pencil: a straight fade
+# :label: method-straight
+# A cell fades as $Q_n = Q_1 - k(n - 1)$. Show that {eq}`method-line` gives the same answer for every $s$.
+# ```
+#
+# ```{solution-start} method-straight
+# :class: dropdown
+# ```
+# The age is $a(Q) = 1 + (Q_1 - Q)/k$, so the bracket is $sF/k$, and $L_s = (Q_0 - Q_\mathrm{EOL})/k$.
+
+# %%
+Q1, Q0, Qe, k, s = sp.symbols("Q_1 Q_0 Q_EOL k s")
+fall = s * (Q1 - Q0)
+sp.simplify(((Q1 - Q0) / k - (Q1 - Q0 - fall) / k) * (Q0 - Qe) / fall)
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Pencil: why halfway?
+# :label: method-halfway
+# Two unbiased guesses have independent errors of variance $u$ and $v$. Which weighted mean has the least
+# variance? When is it the plain mean?
+# ```
+#
+# ```{solution-start} method-halfway
+# :class: dropdown
+# ```
+# Minimise $w^2 u + (1 - w)^2 v$. The weights are equal when the guesses are equally good, and the variance
+# is then halved.
+
+# %%
+w, u, v = sp.symbols("w u v", positive=True)
+sp.solve((w**2 * u + (1 - w) ** 2 * v).diff(w), w)[0]
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Code: the chance of failing under warranty
+# :label: method-warranty
+# Write `risk(weights, means, deviations, cycles)`, the probability under a mixture for $\ln \mathrm{RUL}$
+# that at most `cycles` are left.
+# ```
+#
+# ```{solution-start} method-warranty
+# :class: dropdown
+# ```
+# A mixture's distribution function is the weighted sum of its parts'.
+
+
+# %% tags=["answer"]
+def risk(weights, means, deviations, cycles):
+    """The probability that at most this many cycles are left."""
+    return np.sum(weights * norm.cdf(np.log(cycles), means, deviations))
+
+
+# %% tags=["check"]
+parts = np.array([0.3, 0.7]), np.log([50, 500]), np.array([0.1, 0.1])
+assert np.isclose(risk(*parts, 50), 0.15), "The means are logarithms of cycles."
+assert np.isclose(risk(*parts, 200), 0.3), "Weigh each part."
+
+# %%
+chance = risk(mixture.weights, mixture.means, mixture.deviations, 40)
+print(f"B0005 after cycle 80: {chance:.0%} within 40 cycles")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise} Open: the price of dropping survivors
+# :label: method-survivors
+# Stop a fleet's test early, so that half of its cells are censored. How far does leaving those out move
+# the life that the siblings seem to have left? How would you do better than finishing them with a line?
+# ```
+#
+# ```{solution-start} method-survivors
+# :class: dropdown
+# ```
+# Here is a start, on the simulated fleet. Dropping the survivors shortens the answer. Finishing them
+# with a line lengthens it if they were about to meet a knee, so try finishing them with the forecast itself.
+
+# %%
+some = pool[:60]
+stop = int(np.median([each.end_of_life(threshold) for each in some]))
+stopped = [each.until(min(stop, len(each.cycles))) for each in some]
+young = Fade.of(tests[0].until(int(0.4 * tests[0].end_of_life(threshold))))
+for label, group in {
+    "whole lives": some,
+    "survivors kept": stopped,
+    "survivors dropped": [each for each in stopped if each.end_of_life(threshold)],
+}.items():
+    log_left = stages(young, map(Fade.of, group), threshold)[2]
+    print(f"{label}: {np.exp(np.median(log_left)):.0f} cycles (simulated)")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+
+# %% tags=["remove-cell"]
+chapter.finish()
