@@ -88,7 +88,8 @@ chapter.figure(
 # %% [markdown]
 # The charge refills what the *previous* discharge took out. It cannot know of capacity that a rest
 # has just brought back, so each spike follows a long rest. Recovery slows as a rest goes on, which
-# suggests a logarithm. With $\tau_n$ and $\tau'_n$ the hours of rest before the charge and before the
+# suggests a logarithm. (The step at cycle 31 comes with a change in NASA's test schedule.)
+# With $\tau_n$ and $\tau'_n$ the hours of rest before the charge and before the
 # discharge,
 #
 # $$
@@ -273,7 +274,8 @@ assert sp.limit(stretch.diff(d), d, sp.oo) == 1
 #
 # The final forecast averages {eq}`method-mixture` with these weights. The square root is a caution,
 # as each sibling is both witness and judge. The prior favours the halfway rule by twenty to one: three
-# siblings must disagree with it strongly to overturn it, while thirty do so with ease. The median and
+# siblings must disagree with it strongly to overturn it, while thirty do so with ease. Last, a few
+# siblings may agree by chance, so with $J$ of them every vote is widened by a deviation of $0.7/J$. The median and
 # the interval are then quantiles, which we can check by drawing from the mixture.
 
 # %%
@@ -368,7 +370,8 @@ for size in (0, 3, 30):
 # %% [markdown]
 # With three siblings the interval covers {glue:text}`cover3`%, and spans {glue:text}`width3`% of a life.
 # With thirty it covers {glue:text}`cover30`% and spans {glue:text}`width30`%. A small fleet is paid for in
-# width, which is the honest way to pay. With no fleet the coverage is {glue:text}`cover0`%.
+# width, and even so its interval is only a rough guide. With no fleet the coverage is {glue:text}`cover0`%,
+# and the interval spans {glue:text}`width0`%.
 #
 # (method-knee)=
 # ### A knee that no sibling has shown

@@ -171,7 +171,7 @@ chapter.figure(
 )
 
 # %% [markdown]
-# Let $I > 0$ be the discharge current and $v$ the voltage on the capacitor. The current divides
+# For this chapter, let $I$ be the *size* of the discharge current, and $v$ the voltage on the capacitor. The current divides
 # between $C_1$ and $R_1$, and the voltages round the loop add up:
 #
 # $$

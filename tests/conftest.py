@@ -1,8 +1,12 @@
 import os
+import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from cellbook import cli
 
 settings.register_profile(
     "seeded",
@@ -36,3 +40,22 @@ def real_data(monkeypatch):
     folder = Path(REAL_DATA).resolve()
     monkeypatch.setenv("CELLBOOK_DATA", str(folder))
     return folder
+
+
+class Done(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run `cellbook` in this process."""
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["cellbook", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return Done(stop.value.code, *capsys.readouterr())
+
+    return command

@@ -141,7 +141,9 @@ def log_life(own: Fade, fleet: Iterable[Fade], eol_ah: float) -> tuple[Mixture, 
     )
     # A cell that has just regained capacity may or may not keep it.
     regained = math.log((max(own.latest, level) - eol_ah) / (level - eol_ah))
-    return replace(mixture, deviations=np.hypot(mixture.deviations, 0.3 * regained)), len(left)
+    few = 0.7 / len(left) if len(left) else 0.0  # a few siblings may agree by chance
+    wider = np.hypot(mixture.deviations, math.hypot(0.3 * regained, few))
+    return replace(mixture, deviations=wider), len(left)
 
 
 class LifeModel:

@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
 from PIL import Image
@@ -65,7 +66,14 @@ def png(figure: Figure) -> bytes:
     full, small = io.BytesIO(), io.BytesIO()
     figure.savefig(full, format="png", dpi=140, facecolor="white")
     image = Image.open(full).convert("RGB")
-    image.quantize(128, method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        small, format="png", optimize=True
-    )
+    indexed = image.quantize(128, method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    # Each entry becomes the commonest colour that it stands for, so that grey fills stay grey.
+    pixels = np.asarray(image).reshape(-1, 3)
+    _, first, counts = np.unique(pixels @ [65536, 256, 1], return_index=True, return_counts=True)
+    common = first[np.argsort(-counts, kind="stable")]
+    entries, best = np.unique(np.asarray(indexed).ravel()[common], return_index=True)
+    palette = np.zeros((128, 3), np.uint8)
+    palette[entries] = pixels[common[best]]
+    indexed.putpalette(palette.tobytes())
+    indexed.save(small, format="png", optimize=True)
     return small.getvalue()

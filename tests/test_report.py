@@ -1,0 +1,108 @@
+import json
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cellbook import Cell
+from cellbook.data.simulate import Truth, simulate
+from cellbook.evaluation.assessment import Assessment
+
+NAME = '=1+1 <script>alert("x")</script> *a* [b](c) $d^$ {glue:text}`e` \'"'
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def table(path, capacities):
+    cells = [
+        pd.DataFrame({"cell": name, "cycle": np.arange(len(q)) + 1, "capacity_ah": q})
+        for name, q in capacities.items()
+    ]
+    pd.concat(cells).to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture
+def fleet(tmp_path):
+    own = np.linspace(1.1, 0.881, 80)
+    own[30] = 0.5
+    others = {f"b{k}": np.linspace(1.1, 0.8, 100 + 9 * k) for k in range(3)}
+    return table(tmp_path / "mes cellules é.csv", {NAME: own} | others)
+
+
+def test_the_page_stands_alone_and_names_stay_text(fleet, command, monkeypatch):
+    monkeypatch.chdir(fleet.parent)
+    before = fleet.read_bytes()
+    done = command("report", fleet.name, "--cell", NAME, "--fleet", fleet.name, "--eol", 0.88)
+    assert done.status == 0, done.err
+    (file,) = (path for path in fleet.parent.iterdir() if path != fleet)
+    page = Page(file.read_text(encoding="utf-8"))
+    assert page.text.count(f"Health report: {NAME}") == 2
+    assert not {"script", "link", "a", "em", "code"} & {tag for tag, _ in page.tags}
+    images = [attrs for tag, attrs in page.tags if tag == "img"]
+    assert len(images) == 4 and all(i["src"].startswith("data:") and i["alt"] for i in images)
+    for words in ("it is censored", "Of 3 other cells", "dip", "capacities only", "Back-test"):
+        assert words in page.text
+    assert fleet.read_bytes() == before
+
+
+def test_json_gives_the_figures(fleet, command):
+    done = command("report", fleet, "--cell", NAME, "--eol", 0.88, "--json")
+    figures = json.loads(done.out, parse_constant=pytest.fail)
+    assert (figures["cell"], figures["censored"], figures["end_of_life"]) == (NAME, True, None)
+    assert 1 <= figures["interval_90"][0] <= figures["rul"] <= figures["interval_90"][1]
+    assert [row["cycle"] for row in figures["flagged"]] == [31]
+    assert figures["soh"] == pytest.approx(0.881 / 1.1)
+    assert figures["backtest"]["end"] == 80 and figures["backtest"]["error_percent_of_life"] < 2
+    assert [name for name, m in figures["methods"].items() if m["applies"]] == ["liu2013"]
+    dead = json.loads(command("report", fleet, "--cell", NAME, "--eol", 1, "--json").out)
+    assert (dead["end_of_life"], dead["rul"]) == (38, 0)
+
+
+def test_all_methods_apply_to_a_cell_with_curves():
+    figures = Assessment(simulate(Truth(cycles=60, fade_per_cycle=0.005))).figures()
+    assert all(method["applies"] for method in figures["methods"].values())
+    assert figures["indicators"]["Charge put in (Ah)"] > 0.95
+    assert figures["indicators"]["First voltage drop (V)"] < -0.95
+
+
+@pytest.mark.parametrize("q", [[2.0] * 30, np.linspace(2, 2.1, 30), [2, 1.99, 1.98, 1.97, 1.96]])
+def test_a_flat_rising_or_short_life_has_a_forecast_and_no_backtest(q):
+    figures = Assessment(Cell.from_capacity(q)).figures()
+    assert figures["rul"] > 0 and figures["backtest"] is None
+
+
+def test_bad_input_gets_one_sentence_and_overwrites_nothing(fleet, command, tmp_path):
+    short = table(tmp_path / "short.csv", {"a": [2, 1.99, 1.98]})
+    one, before = [fleet, "--cell", "b0"], fleet.read_bytes()
+    for arguments, words in [
+        ([short], "too few unflagged cycles"),
+        ([fleet], "--cell"),
+        ([*one, "--eol", 880], "give 0.88"),
+        ([*one, "--fleet", tmp_path / "absent.csv"], "absent.csv"),
+        ([*one, "--out", fleet], "is not a report"),
+        ([*one, "--out", tmp_path], "is a folder"),
+        ([*one, "--out", fleet / "below.html"], "cannot be written"),
+    ]:
+        done = command("report", *arguments)
+        assert (done.status, done.out, done.err.count("\n")) == (2, "", 1) and words in done.err
+    assert fleet.read_bytes() == before
+
+
+def test_an_earlier_report_is_replaced(fleet, command, tmp_path):
+    out = tmp_path / "new" / "figures.json"
+    for name in ("b0", "b1"):
+        assert command("report", fleet, "--cell", name, "--json", "--out", out).status == 0
+        assert json.loads(out.read_text(encoding="utf-8"))["cell"] == name
