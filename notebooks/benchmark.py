@@ -12,8 +12,8 @@
 # For SOH on NASA's cells, our method errs by {glue:text}`nasa_within_ours` points from a whole charge, where the best of
 # the papers errs by {glue:text}`nasa_within_paper` and simply repeating the last capacity by
 # {glue:text}`nasa_within_previous`. For remaining life it errs by {glue:text}`nasa_rul_ours`% of a life, against
-# {glue:text}`nasa_rul_rival`% for the best rival. On CALCE's cells it has no such lead, and it was designed with
-# both sets in view.
+# {glue:text}`nasa_rul_rival`% for the best rival. On CALCE's cells it only draws level with the
+# simplest baselines, and it was designed with both sets in view.
 # ```
 
 # %% tags=["parameters", "hide-cell"]
@@ -362,7 +362,7 @@ chapter.table(table.rename_axis(["Method", "Reason"]), "Not applicable")
 # ## Three ways to fool yourself
 #
 # Each pair below runs on NASA's cells and prints the mean RMSE in points. The wrong half of each is easy to
-# write by accident, and always looks better.
+# write by accident, and tends to look better.
 
 # %% tags=["hide-cell"]
 data = {
@@ -399,13 +399,14 @@ compare(split_error)
 # %% [markdown]
 # ### Scaling over the whole life
 #
-# Scale an indicator and SOH each to run from 0 to 1, and they nearly coincide. But if the whole life sets the
-# scales, turning the answer back into SOH uses the cell's *final* capacity.
+# Scale an indicator and SOH each to run from 0 to 1, and they nearly coincide, even if the indicator is only a
+# countdown of cycles. But if the whole life sets the scales, turning the answer back into SOH uses the cell's
+# *final* capacity.
 
 
 # %%
 def scaling_error(name, wrong):
-    x, soh = data[name][BINS].sum(axis=1), data[name]["soh"]
+    x, soh = -data[name].index.to_series(), data[name]["soh"]
     cut = int(0.6 * len(soh))
     seen = slice(None) if wrong else slice(cut)
     share = (x - x.iloc[seen].min()) / np.ptp(x.iloc[seen])

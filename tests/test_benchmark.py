@@ -7,11 +7,11 @@ import pytest
 
 import cellbook
 from cellbook import Cell, InputError
-from cellbook.data.simulate import Truth, simulate, simulated_fleet
+from cellbook.data.simulate import Truth, open_circuit_volt, simulate, simulated_fleet
 from cellbook.evaluation import cluster, trials
 from cellbook.evaluation.benchmark import DATASETS, Budget, run, summary
 from cellbook.evaluation.prognostics import censored_scores, life_scores, origins
-from cellbook.features.throughput import charge_table
+from cellbook.features.throughput import BINS, charge_table
 from cellbook.methods.estimators import entrants
 from cellbook.methods.forecasters import FORECASTERS, StraightLine
 from cellbook.methods.health import ChargeEstimator
@@ -97,9 +97,14 @@ def test_our_estimate_does_not_care_for_the_size_or_the_voltage_of_a_cell(partia
     assert (estimates(cell)[true.index] - true).abs().mean() < 0.01
 
 
-def test_throughput_is_what_the_previous_discharge_took(cells):
-    taken = cells[0].cycles["discharge_capacity_ah"].to_numpy()
-    np.testing.assert_allclose(charge_table(cells[0])["throughput"][1:], taken[:-1], rtol=0.01)
+def test_the_window_holds_the_charge_that_the_circuit_says():
+    truth = Truth(cycles=3, noise=0.0, step_second=5.0)
+    state = np.linspace(0, 1, 2001)
+    volt = open_circuit_volt(state) + truth.charge_ampere * truth.resistance_ohm
+    expected = truth.capacity_ah * np.diff(np.interp(np.linspace(3.9, 4.1, 9), volt, state))
+    first = charge_table(simulate(truth)).loc[1]
+    np.testing.assert_allclose(first[BINS], expected, rtol=0.01)
+    assert first["throughput"] == pytest.approx(0.99 * truth.capacity_ah, rel=0.01)
 
 
 def test_scores_of_a_case_worked_on_paper():
