@@ -27,19 +27,19 @@ class Forecast:
         siblings: How many cells of the fleet had aged far enough to be of use.
     """
 
-    rul: float
+    rul: int
     siblings: int
     _log_life: Mixture | None = field(default=None, repr=False, compare=False)
 
-    def interval(self, level: float = 0.9) -> tuple[float, float]:
+    def interval(self, level: float = 0.9) -> tuple[int, int]:
         """The fewest and the most cycles left, in a central interval of this probability."""
         if not 0 < level < 1:
             raise InputError(f"An interval's level lies between 0 and 1, such as 0.9; not {level}.")
         if self._log_life is None:
-            return 0.0, 0.0
+            return 0, 0
         # Cycle n stands for the time from n - 1 to n. Keep those that lie mostly inside.
         low, high = (math.exp(self._log_life.quantile((1 + s * level) / 2)) for s in (-1, 1))
-        return min(round(low) + 1.0, self.rul), max(float(round(high)), self.rul)
+        return min(round(low) + 1, self.rul), max(round(high), self.rul)
 
 
 def check_threshold(cell: Cell, eol_ah: float) -> None:
@@ -159,9 +159,9 @@ class LifeModel:
         """The cycles that this cell has left."""
         check_threshold(past, self.eol_ah_)
         if (sound_capacities(past)[1] < self.eol_ah_).any():
-            return Forecast(0.0, 0)
+            return Forecast(0, 0)
         mixture, siblings = log_life(self._fade(past), self.fleet_, self.eol_ah_)
-        return Forecast(float(math.ceil(math.exp(mixture.quantile(0.5)))), siblings, mixture)
+        return Forecast(math.ceil(math.exp(mixture.quantile(0.5))), siblings, mixture)
 
     def curve(self, past: Cell, steps: int) -> Array:
         """The capacities of the next cycles: the median time to each lower level, inverted."""
