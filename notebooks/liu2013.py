@@ -582,12 +582,8 @@ chapter.compare(chapter.claims("Table 4"), "The paper's Table 4")
 
 # %% tags=["hide-input"]
 figure, ax = panels(height=2.6)
-ax.bar(
-    np.arange(len(crossed)) + 1,
-    np.diff(crossed, prepend=0),
-    width=1,
-    label="particle filter",
-)
+edges = np.arange(len(crossed) + 1) + 0.5
+ax.stairs(np.diff(crossed, prepend=0), edges, fill=True, label="particle filter")
 ax.axvline(end["CS2_33"] - task.origin, color=RED, linestyle="--", label="true RUL")
 ax.axvline(
     remaining(by_particles, task.eol_ah),

@@ -3,11 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from cellbook.arrays import Array
 from cellbook.data.cell import Cell
 from cellbook.features.charge import FULL_VOLT, constant_current_end
 
 TIMES = ["ccct_second", "cvct_second", "fst_second"]
 SEGMENT_VOLT = 0.3  # the fixed segment starts this far below the full voltage
+
+
+def _columns(charge: pd.DataFrame, skip: int) -> Array:
+    names = ("step_time_second", "voltage_volt", "current_ampere")
+    values = np.array([charge[name].to_numpy()[skip:] for name in names], dtype=float)
+    return values[:, np.isfinite(values).all(axis=0)]
 
 
 def stage_ends(
@@ -19,8 +26,7 @@ def stage_ends(
     charge that never falls to the cut-off ends with its record. One that never reaches the full
     voltage gives NaN. A pause between the two stages, as CALCE makes, does not end the charge.
     """
-    values = charge[["step_time_second", "voltage_volt", "current_ampere"]].to_numpy()[skip:]
-    time, volt, current = values[np.isfinite(values).all(axis=1)].T
+    time, volt, current = _columns(charge, skip)
     full = constant_current_end(volt, full_volt)
     if full is None:
         return np.nan, np.nan, np.nan
@@ -47,7 +53,8 @@ def charge_times(
     for cycle, number in charges.dropna().items():
         charge = cell.charge(number)
         segment, full, end = stage_ends(charge, cutoff_ampere, skip, full_volt)
-        least = charge["current_ampere"][charge["step_time_second"] >= full].min()
-        rows[cycle] = full, end - full, full - segment, least <= cutoff_ampere
+        time, _, current = _columns(charge, skip)
+        finished = (current[time >= end] <= cutoff_ampere).any()
+        rows[cycle] = full, end - full, full - segment, finished
     table = pd.DataFrame.from_dict(rows, orient="index", columns=[*TIMES, "finished"])
     return table.join(cell.cycles.set_index("cycle")["soh"]).dropna().rename_axis("cycle")
