@@ -21,6 +21,8 @@ def indicators(cell: Cell) -> pd.DataFrame:
         columns[f"Charge from {low:.2f} to {high:.2f} V (Ah)"] = table[BINS].sum(axis=1)
         times = charge_times(cell, main_charges(cell), 0.0, full_volt=0.995 * full)
         columns["Time to full voltage (s)"] = times["ccct_second"]
+        sound = cell.paired_charges("preceding").dropna().index
+        columns = {label: values.reindex(sound) for label, values in columns.items()}
     if not cell.samples.empty:
         discharges = cell.operations.query("kind == 'discharge'").set_index("operation")["number"]
         samples = cell.samples[cell.samples["current_ampere"] < 0]
