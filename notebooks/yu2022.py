@@ -621,10 +621,13 @@ chapter.figure(
 chapter.compare(chapter.claims("Table 5"), "The paper's Table 5")
 chapter.compare(chapter.claims("Table 6"), "The paper's Table 6")
 every = "strategy 3 beats strategy 2 at every allocation"
+fixed, searched = (
+    scores.xs(k, level="Strategy") for k in (2, 3)
+)  # a column for each seed
 second = median.xs(2, level="Allocation")
 for quantity, value in {
-    "strategy 3 lowers MAPE, mean points": (median[2] - median[3]).mean(),
-    "largest MAPE (%) of strategy 3": median[3].max(),
+    "strategy 3 lowers MAPE, mean points": (fixed - searched).mean(),
+    "largest MAPE (%) of strategy 3": searched.max(),
     "error falls from strategy 1 to 2 to 3 on every cell": (
         (second[1] > second[2]) & (second[2] > second[3])
     ).all(),
@@ -636,7 +639,7 @@ chapter.glue(
     "tally_errors", tally(chapter.claims("Table 5") + chapter.claims("Table 6"))
 )
 chapter.glue("wins", int((median[3] < median[2]).sum()))
-chapter.glue("worst", median[3].max(), ".2f")
+chapter.glue("worst", searched.max().median(), ".2f")
 
 # %% [markdown]
 # (yu2022-networks)=

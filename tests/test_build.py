@@ -167,7 +167,7 @@ def test_another_cell_needs_no_other_data_and_gets_no_verdict(book, run):
     assert (status, said.splitlines()[-1]) == (2, "cellbook: Chapter tiny: Too short.")
 
 
-@pytest.mark.parametrize("name", ["jiang2020", "liu2013", "liu2020", "wang2022"])
+@pytest.mark.parametrize("name", ["jiang2020", "liu2013", "liu2020", "yu2022", "wang2022"])
 def test_the_part_of_a_chapter_for_another_cell_runs_alone(name, tmp_path):
     cell = simulate(Truth(cycles=30, step_second=120))
     path = write_mat(cell, tmp_path / "mine.mat")

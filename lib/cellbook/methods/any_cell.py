@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cellbook.data.cell import Cell
-from cellbook.errors import InputError, NotApplicable
+from cellbook.errors import NotApplicable
+from cellbook.methods.life import check_threshold
 
 LEAST_CYCLES = 20
 MOST_ROWS = 200  # near the length of the NASA lives that the papers' settings were made for
@@ -65,9 +66,6 @@ def stride(cycles: int) -> int:
 def threshold(cell: Cell, eol_ah: float | None) -> float:
     """The capacity at end of life: the one given, or for None or 0 the usual share of the first."""
     first = float(sound_cycles(cell)["discharge_capacity_ah"].iloc[0])
-    if eol_ah and not 0 < eol_ah < first:
-        raise InputError(
-            f"The threshold {eol_ah:g} must be in Ah, between 0 and the first capacity of "
-            f"{cell.name}, {first:.4g} Ah."
-        )
+    if eol_ah:
+        check_threshold(cell, eol_ah)
     return eol_ah or END_OF_LIFE * first

@@ -28,5 +28,8 @@ def trial(result: Trial, label: str) -> Figure:
         if result.known:
             ax.axvspan(measured.index[0], result.known, color=GREY, alpha=0.15, linewidth=0)
         ax.set(xlabel="Cycle", ylabel=ylabel)
+    if not result.errors()["Cycles"].any():  # a forecast beyond the record has no errors yet
+        left.set_subplotspec(left.get_gridspec()[:])
+        right.remove()
     legend_below(figure)
     return figure
