@@ -120,7 +120,7 @@ def test_dates_can_be_the_only_time(read, spelling):
     stamps = LOG.stamp.dt.strftime(spelling)
     cell = read({"Timestamp": stamps, VOLT: LOG.voltage, AMPERE: LOG.current})
     check(cell)
-    assert cell.samples["test_time_second"].max() == pytest.approx(LOG.time.max(), abs=61)
+    assert np.ptp(cell.samples["test_time_second"]) == pytest.approx(LOG.time.max(), abs=61)
 
 
 def test_stamps_to_the_minute_cannot_time_seconds(read):
@@ -173,7 +173,7 @@ def test_a_counter_is_believed_however_it_restarts(read, header, counter):
 
 def test_a_counter_of_both_directions_and_one_that_restarts_in_a_discharge(read):
     for counter in (LOG.step_ah, LOG.total_in + LOG.total_out, LOG.step_ah % (2 / 3 - 1e-9)):
-        check(read(plain(LOG).assign(Ah=1.02 * counter)), "counter", 1.02 * CAPACITY, rtol=0.035)
+        check(read(plain(LOG).assign(Ah=1.02 * counter)), "counter", 1.02 * CAPACITY, rtol=0.002)
     net = LOG.total_in - LOG.total_out
     check(read(plain(LOG).assign(Ah=net)), "integrated")
 
@@ -266,6 +266,13 @@ def test_pulses_and_noise_at_rest_start_no_cycle(read):
     check(read(table), "12 short pulses", rtol=0.01)
 
 
+def test_a_pause_with_no_rows_draws_nothing(read):
+    later = (LOG.cycle > 1) | ((LOG.step == 6) & (LOG.since > 1800))
+    relaxed = LOG.voltage + 0.05 * (later & ~later.shift(fill_value=False))
+    table = {TIME: LOG.time + 7200 * later, VOLT: relaxed, AMPERE: LOG.current}
+    check(read(table), rtol=0.02)
+
+
 def test_a_slow_discharge_is_not_a_rest(read):
     slow = (LOG.cycle == 3) & (LOG.state == "D")
     time = (LOG.time.diff().fillna(0) * np.where(slow, 100, 1)).cumsum()
@@ -293,7 +300,7 @@ def test_discharges_that_share_a_cycle_number(read):
         (arbin(LOG).replace(",3.2999,", ",3,2999,"), "line 13 has more fields"),
         (arbin(LOG).replace("dV/dt(V/s)", "Voltage(V)"), "two columns"),
         (arbin(LOG).replace("Current(A)", "Load"), "--current-column"),
-        (arbin(LOG) * 4 + "\0" * 99, "zero bytes"),
+        (arbin(LOG) * 6 + "\0" * 99, "zero bytes"),
         ("\n \n", "no headers"),
         (b"PAR1 cut", "not a whole Parquet"),
         (b"\x89PNG\r\n\x1a\n\0\0", "binary"),

@@ -231,7 +231,8 @@ def check(table: Table, layout: Layout) -> dict[str, Column]:
 def unreadable(table: Table, layout: Layout) -> InputError:
     """Why a table is neither samples nor capacities."""
     found = check(table, layout)
-    roles = ["capacity"] if "cycle" in found and "voltage" not in found else lacking(found)
+    by_cycle = "cycle" in found and not {"voltage", "discharged", "capacity"} & set(found)
+    roles = ["capacity"] if by_cycle else lacking(found) or ["time"]
     options = ", ".join(f"--{role}-column" for role in roles)
     if len(roles) == 3:
         options += " or, for capacities by cycle, --capacity-column"

@@ -10,6 +10,7 @@ from cellbook.data.values import Values
 from cellbook.errors import InputError
 
 REST_SHARE = 0.02  # of the working current; less than this is rest
+RELAXED_VOLT = 0.005
 AGREEMENT = 0.05  # between a counter and the integral of the current
 
 Signs = NDArray[np.int8]
@@ -30,7 +31,8 @@ def intervals(rows: pd.DataFrame) -> Values:
     """The seconds for which each row stands: those since the row before.
 
     The first row of a step stands for no more than the interval after it, and for nothing if it
-    follows a pause, as the rest before a step may not be logged.
+    follows a pause, as the rest before a step may not be logged. Nor does a gap count across which
+    the voltage has moved against the current.
     """
     step = rows["time"].ffill().diff().fillna(0).to_numpy(copy=True)
     current = np.nan_to_num(rows["current"].to_numpy())
@@ -39,6 +41,9 @@ def intervals(rows: pd.DataFrame) -> Values:
     first = first[current[first] * current[first + 1] > 0]
     after = step[first + 1]
     step[first] = np.where(step[first] > 1.5 * after, 0, np.minimum(step[first], after))
+    gap = np.flatnonzero(step[1:-1] > 3 * np.maximum(step[:-2], step[2:])) + 1
+    volt = rows["voltage"].to_numpy()
+    step[gap[(volt[gap] - volt[gap - 1]) * np.sign(current[gap]) < -RELAXED_VOLT]] = 0
     return step
 
 
@@ -146,14 +151,14 @@ def drawn_ah(run: Run, layout: Layout) -> Values:
         run.notes.append("Capacities are integrated from the current.")
         return integral
     column = run.found[role]
-    fresh = rows["fresh"].to_numpy()
+    seam = rows["seam"].to_numpy()
     # Before a discharge's first row and after its last, the integral cannot know what flowed.
     gaps = rows["time"].diff().fillna(0).to_numpy()
     unseen = np.sum((np.maximum(size, previous) * gaps)[1:][out[1:] != out[:-1]]) / 3600
     expected = integral.sum()
     most = expected * (1 + AGREEMENT) + min(unseen, expected)
     for unit, scale in ({"": 1.0} if column.unit else {"mAh": 1e-3, "Ah": 1.0}).items():
-        counted = _increments(rows[role] * scale, integral, out & ~within, fresh)
+        counted = _increments(rows[role] * scale, integral, out & ~within, seam)
         if role == "capacity":  # it counts charges too
             counted *= out
         if (
@@ -180,11 +185,13 @@ def drawn_ah(run: Run, layout: Layout) -> Values:
 
 
 def _increments(
-    counter: pd.Series, expected: Values, first: NDArray[np.bool_], fresh: NDArray[np.bool_]
+    counter: pd.Series, expected: Values, first: NDArray[np.bool_], seam: NDArray[np.bool_]
 ) -> Values:
     """What a counter adds at each row, whether it restarts by step, by cycle, by file or never."""
     value = counter.abs().ffill().fillna(0).to_numpy()
     rise = np.diff(value, prepend=value[0])
     nearer = np.abs(value - expected) < np.abs(rise - expected)
     restarted = (rise < -value) | (nearer & ((rise < 0) | (first & (value < 1.5 * expected))))
-    return np.where(fresh, 0, np.where(restarted, value, rise))
+    # Within a discharge, what flowed between the row before and the restart is not counted.
+    anew = np.where(first, value, np.maximum(value, expected))
+    return np.where(seam, expected, np.where(restarted, anew, rise))

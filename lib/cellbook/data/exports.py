@@ -15,7 +15,7 @@ from cellbook.data.tables import FULL_SCORE, Table, find_tables
 
 Part = TypeVar("Part", Run, Series)
 
-_SUFFIXES = {"", ".csv", ".tsv", ".txt", ".dat", ".mpt", ".bdf", ".xlsx", ".xls", ".parquet"}
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".mpt", ".bdf", ".xlsx", ".xls", ".parquet"}
 
 
 def read_exports(
@@ -54,7 +54,7 @@ def _tables(files: list[File], layout: Layout) -> tuple[list[Table], bool, list[
     """The tables to read, whether they hold samples, and a note on the files that are left."""
     score = partial(columns.score, layout=layout)
     likely = [f for f in files if f.suffix in _SUFFIXES or f.suffix[1:].isdigit()]
-    found = [t for file in likely or files[:1] for t in find_tables(file, score, layout.decimal)]
+    found = [t for file in likely or files for t in find_tables(file, score, layout.decimal)]
     found = [neware.flattened(table) for table in found]
     usable = [table for table in found if score(table.headers) >= columns.CAPACITY_SCORE]
     if not usable:
@@ -71,6 +71,10 @@ def _tables(files: list[File], layout: Layout) -> tuple[list[Table], bool, list[
     tables = detailed or [t for t in usable if t in by_cycle or t.file not in books]
     tables = [table for table in tables if table.below or not table.sheet] or tables
     read = {table.file for table in tables}
+    kin = {(grouping.family(table), table.file.suffix) for table in tables}
+    for table in found:  # a file that is named like the others is a part of the test
+        if table.file not in read and (grouping.family(table), table.file.suffix) in kin:
+            raise columns.unreadable(table, layout)
     left = [file.name for file in files if file not in read]
     what = "samples" if detailed else "capacities"
     notes = [f"Not read, as no table of {what} was found there: {columns.listed(left, 6)}."]

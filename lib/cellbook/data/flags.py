@@ -82,7 +82,8 @@ def operation_flags(table: pd.DataFrame) -> Rules:
     charges_so_far = real_charge.groupby(cycle).cumsum()
     top_up = partial & (charges_so_far > 1)
 
-    load = table["load_ampere"].where(~charge)
+    load = table["load_ampere"].mask(table["load_ampere"].isna() & ~stub & (count > 0), 0)
+    load = load.where(~charge)
     by_samples = {
         "too few samples": stub,
         "impossible voltage": impossible,

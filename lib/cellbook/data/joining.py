@@ -1,5 +1,6 @@
 """Runs that continue one another: in order, each row once, on one clock."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
@@ -37,7 +38,11 @@ def distinct(runs: list[Run]) -> tuple[list[Run], list[str]]:
     """The runs without the rows that a longer one has too, and notes on those."""
     kept: list[Run] = []
     notes = []
-    for run in sorted(runs, key=lambda run: (-len(run.rows), _name_key(run))):
+    # Of two copies, keep the one that is named like the other files, as names may give the order.
+    kin = Counter(grouping.family(run.table) for run in runs)
+    for run in sorted(
+        runs, key=lambda r: (-len(r.rows), -kin[grouping.family(r.table)], _name_key(r))
+    ):
         for other in kept:
             if (count := _shared(other, run)) > 0:
                 rest = run.rows.iloc[count:]
@@ -80,8 +85,8 @@ def _shared(earlier: Run, later: Run) -> int:
 def ordered(runs: list[Run]) -> tuple[list[Run], list[str]]:
     """The runs in order, with their times moved onto the first one's clock.
 
-    Each gets the column `fresh`, which is true in its first row unless it goes on without a break
-    from the run before.
+    Each gets two columns: `seam` is true in its first row, and so is `fresh`, unless it goes on
+    without a break from the run before.
     """
     runs, order, reason = _sorted(sorted(runs, key=_name_key))
     notes = []
@@ -104,8 +109,10 @@ def ordered(runs: list[Run]) -> tuple[list[Run], list[str]]:
                 offset = max(shown, end - run.first)
                 fresh = run.first + offset - end > 3 * step or not _alike(before, run)
                 unknown |= fresh and not order
-        rows = run.rows.assign(time=run.rows["time"] + offset, fresh=False)
-        rows.loc[rows.index[0], "fresh"] = fresh
+        seam = np.arange(len(run.rows)) == 0
+        rows = run.rows.assign(seam=seam, fresh=seam & fresh)
+        if offset:
+            rows["time"] += offset
         moved.append(replace(run, rows=rows))
     if unknown:
         notes.append("These files carry no clock, so the rest between two of them is not known.")

@@ -122,6 +122,8 @@ def find_tables(file: File, score: Score, decimal: str | None = None) -> list[Ta
     best: tuple[int, int, text.Dialect, list[list[str]]] | None = None
     for dialect, rows in text.readings(start, file.place, TITLE_ROWS):
         points, row = _header(rows, score, dialect.separator == " ")
+        if dialect.separator != "\t" and len(rows[row]) == 1:
+            points -= 1  # in a lone column, a comma is a decimal mark
         if best is None or points > best[0]:
             best = (points, row, dialect, rows)
         if points == FULL_SCORE:

@@ -53,7 +53,6 @@ def readings(start: bytes, place: str, count: int) -> Iterator[tuple[Dialect, li
             raise InputError(f"{place}: a binary file, not a table; export it as text.")
         lines = io.StringIO(head, newline=None).readlines()
         lines = lines[: -1 if len(start) == HEAD_BYTES else None][:count]
-        # A lone column may have decimal commas, so a separator must part the header too.
         present = sorted((s for s in "\t;,|" if s in head), key=lambda s: -head.count(s))
         for separator in dict.fromkeys([*present, "\t", " "]):
             yield Dialect(encoding, separator), [fields(line, separator) for line in lines]
