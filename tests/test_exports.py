@@ -7,7 +7,19 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from logs import CAPACITY, TESTERS, arbin, log, maccor, neware_nested, plain, save
+from logs import (
+    CAPACITY,
+    TESTERS,
+    arbin,
+    arbin_8,
+    biologic,
+    log,
+    maccor,
+    neware_flat,
+    neware_nested,
+    plain,
+    save,
+)
 
 import cellbook
 from cellbook import InputError
@@ -49,10 +61,11 @@ def test_each_tester_gives_back_the_log(read, tester):
     np.testing.assert_allclose(cell.samples["current_ampere"][inside], LOG.current[inside], 1e-4)
 
 
-@pytest.mark.parametrize("tester", [arbin, neware_nested])
-def test_blocks_do_not_show(read, monkeypatch, tester):
+@pytest.mark.parametrize("tester", [arbin_8, biologic, maccor, neware_flat, neware_nested])
+def test_small_blocks_read_by_arrow_equal_one_read_by_pandas(read, monkeypatch, tester):
     whole = read(tester(LOG))
-    monkeypatch.setattr(text, "BLOCK_CHARACTERS", 3000)
+    monkeypatch.setattr(text, "BLOCK_CHARACTERS", 9000)
+    monkeypatch.setattr(text, "LARGE_CHARACTERS", 0)
     pd.testing.assert_frame_equal(read(tester(LOG), "b.csv").samples, whole.samples)
 
 
@@ -94,6 +107,7 @@ def test_a_file_reads_the_same_however_it_was_saved(
 def test_a_row_of_units_aligned_columns_thousands_and_chinese_headers(read):
     rows = plain(LOG) * [1, 1e3, 1e3]
     check(read("time,voltage,current\n[s],[mV],[mA]\n" + rows.to_csv(index=False, header=False)))
+    check(read(plain(LOG).to_csv(index=False).replace("\n", "\ns,V,-\n", 1)))
     check(read(rows.set_axis(["t/s", "U/mV", "I/mA"], axis=1).to_string(index=False)))
     grouped = rows.set_axis(["t/s", "U/mV", "I/mA"], axis=1).map("{:,.2f}".format)
     check(read(grouped))
@@ -131,11 +145,13 @@ def test_stamps_to_the_minute_cannot_time_seconds(read):
 
 
 @pytest.mark.parametrize(
-    "words", ["R C D", "Rest Charge Discharge", "rest CCCV_Chg CC_DChg", "PAU CHA DCH"]
+    "words", ["R C D", "Rest Charge Discharge", "rest CCCV_Chg CC_DChg", "PAU CHA DCH", "0 1 -1"]
 )
 def test_an_unsigned_current_takes_its_direction_from_a_state(read, words):
     states = LOG.state.map(dict(zip("RCD", words.split(), strict=True)))
     check(read(plain(LOG).abs().assign(Status=states)), "no sign")
+    if words[0] != "0":
+        check(read(plain(LOG).abs().assign(Status="OK", Mode=states)), "'Mode'")
     with pytest.raises(InputError, match="--state-column"):
         read(plain(LOG).abs().assign(What=states))
     check(read(plain(LOG).abs().assign(What=states), state_column="what"))
@@ -186,6 +202,7 @@ def test_a_counter_of_both_directions_and_one_that_restarts_in_a_discharge(read)
         (["Time in hours", "Cell voltage, mV", "Current(?A)"], [1 / 3600, 1e3, 1e6]),
         (["test_time_millisecond", "Volts", "mAmps"], [1e3, 1, 1e3]),
         (["t", "V", "I"], [1, 1e3, 1]),
+        (["timestamp", "voltage", "current"], [1, 1, 1]),
     ],
 )
 def test_units_come_from_headers(read, headers, scales):
@@ -213,6 +230,8 @@ def test_options_name_columns_and_units(read):
         read(table, **named)
     with pytest.raises(InputError, match="--cycle-column names 'n'"):
         read(table, **named, cycle_column="n")
+    with pytest.raises(InputError, match=r"the unit in 'z \(kA\)'"):
+        read(table.rename(columns={"z": "z (kA)"}), **named | {"current_column": "z (kA)"})
     with pytest.raises(InputError, match="one of A, mA"):
         Layout(current_unit="kA")
     check(read(table, **named, current_unit="ma"), "taken to be in s")
@@ -297,11 +316,17 @@ def test_discharges_that_share_a_cycle_number(read):
         (arbin(LOG[:0]), "no rows"),
         (arbin(LOG[:50]), "no discharge"),
         (arbin(LOG).replace(",3.2999,", ",#REF!,"), r"line 13 holds '#REF!'"),
+        (arbin(LOG).replace(",3.2999,", ",\uff13,"), "not a number"),
         (arbin(LOG).replace(",3.2999,", ",3,2999,"), "line 13 has more fields"),
         (arbin(LOG).replace("dV/dt(V/s)", "Voltage(V)"), "two columns"),
         (arbin(LOG).replace("Current(A)", "Load"), "--current-column"),
         (arbin(LOG) * 6 + "\0" * 99, "zero bytes"),
-        ("\n \n", "no headers"),
+        ("\ufeff", "empty"),
+        ("x" * 400_000, "lines of text"),
+        ("cycle,capacity\n1,1.1\n2,1.", "truncated"),
+        (arbin(LOG.assign(time=0)), "never advances"),
+        (arbin(LOG.assign(current=LOG.current * 1e3, cycle_out=0)), "--current-unit"),
+        (arbin(LOG.assign(voltage=LOG.voltage * 1e3)), "--voltage-unit"),
         (b"PAR1 cut", "not a whole Parquet"),
         (b"\x89PNG\r\n\x1a\n\0\0", "binary"),
     ],

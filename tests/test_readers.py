@@ -26,7 +26,7 @@ def test_a_name_picks_its_cell_from_the_data_folder(tmp_path, monkeypatch):
     folder = write_csv_layout({"B0005": CELL, "B0006": small_cell(3)}, tmp_path / "données é")
     monkeypatch.setenv("CELLBOOK_DATA", str(tmp_path))
     assert [len(cellbook.load(name).cycles) for name in ("B0005", "b0006")] == [6, 3]
-    with pytest.raises(InputError, match="'B0005', 'B0006'.*--cell"):
+    with pytest.raises(InputError, match=r"'B0005', 'B0006'.*--cell"):
         cellbook.load(folder)
 
 

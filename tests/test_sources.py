@@ -53,6 +53,16 @@ def test_a_table_of_capacities(tmp_path, table, sep, decimal):
     same(load(save(table, tmp_path / "a.csv", sep=sep, decimal=decimal)))
 
 
+def test_numbers_typed_as_text_and_a_row_of_totals(tmp_path):
+    typed = {"cell": ["A 1", "A\u00a01", "Total"], "cycle": [1, 2, 3]}
+    path = tmp_path / "a.xlsx"
+    pd.DataFrame(typed | {"mAh": ["1\u00a0100,5", "1 098,125", "2 198,625"]}).to_excel(path)
+    same(load(path), [1.1005, 1.098125])
+    pd.DataFrame(typed | {"mAh": ["1,100", "1,098", "2,198"]}).to_excel(path)
+    with pytest.raises(InputError, match="--decimal"):
+        load(path)
+
+
 def test_missing_cycles_keep_their_numbers(tmp_path):
     cell = load(save(TABLE.drop([2, 3]), tmp_path / "a.csv"))
     assert cell.cycles["flag"].tolist() == ["", "", "no capacity", "no capacity", "", ""]

@@ -45,7 +45,7 @@ def read_series(table: Table, layout: Layout) -> list[Series]:
         wanted["cycle"] = (found["cycle"].position, "number")
     if "cell" in found:
         wanted["cell"] = (found["cell"].position, "text")
-    rows = table.read(wanted)
+    rows = table.read(wanted, keep="" if "cycle" in found else "cell")
     names = cell_names(rows.pop("cell"), table) if "cell" in rows else pd.Series("", rows.index)
     notes = [f"Read one capacity for each cycle from {column.header!r}.", *table.notes]
     usual = rows["capacity"].median()
@@ -67,11 +67,11 @@ def read_series(table: Table, layout: Layout) -> list[Series]:
     if "cycle" not in rows:
         rows["cycle"] = names.groupby(names).cumcount() + 1.0
         notes.append("No column numbers the cycles, so each row is taken to be the next cycle.")
-    rows = rows.dropna(how="all")
     _check_cycles(rows["cycle"], table)
     return [
         _series(table, str(name), part, found, list(notes), layout)
         for name, part in rows.groupby(names, sort=False)
+        if len(part) > 1 or part["capacity"].notna().all()
     ]
 
 

@@ -223,7 +223,14 @@ def check(table: Table, layout: Layout) -> dict[str, Column]:
                 f"but the columns are {listed(table.headers)}."
             )
     for role in {"voltage", "current", "discharged", "capacity"} & set(found):
-        if table.headers.count(header := table.headers[found[role].position]) > 1:
+        quantity, header = _ROLES[role][0], table.headers[found[role].position]
+        foreign = not found[role].unit and re.search(r"[(\[/] *[a-zA-Zµμ%]", header)
+        if foreign and getattr(layout, f"{quantity}_column"):
+            raise InputError(
+                f"{table.place}: the unit in {header!r} is none of {', '.join(UNITS[quantity])}; "
+                f"convert it, or give --{quantity}-unit."
+            )
+        if table.headers.count(header) > 1:
             raise InputError(f"{table.place}: two columns are headed {header!r}; rename one.")
     return found
 

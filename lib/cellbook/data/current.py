@@ -83,7 +83,7 @@ def settle_sign(run: Run, layout: Layout) -> None:
     elif one_sided and _rises_and_falls(volt, sign != 0):
         raise InputError(
             f"{run.table.place}: the current never changes sign, though the voltage rises and "
-            "falls under it; name the column that says charge or discharge with --state-column."
+            "falls under it; give --state-column, a column of charge and discharge or of 1 and -1."
         )
     elif weight[told != 0].sum() > 0.5 * weight.sum():
         agreement = np.sum(weight * sign * told) / weight[told != 0].sum()

@@ -19,7 +19,13 @@ from cellbook.errors import InputError
 PULSE_SHARE = 0.02  # of a usual charge or discharge
 PULSE_SECOND = 120
 MOST_SHARING = 3  # more discharges under one cycle number mean that it was not advanced
-LARGEST_AMPERE = 50  # a current with no unit that is larger than this may be in mA
+
+# What is believed without asking: where the header states a unit, and where one is assumed.
+_PLAUSIBLE = {
+    "current": ("the current reaches", "A", (0, 1000), (0, 50)),
+    "voltage": ("the voltage is", "V", (-1500, 1500), (-1500, 1500)),
+    "time": ("a charge or discharge lasts", "s", (5, 1.5e6), (200, 4e5)),
+}
 
 Rows = NDArray[np.intp]
 
@@ -36,7 +42,7 @@ def cell_from_runs(name: str, runs: list[Run], layout: Layout, notes: list[str])
         whole = replace(alike[0], rows=rows, notes=[_columns_read(alike[0])])
         current.settle_sign(whole, layout)
         rows["drawn"] = current.drawn_ah(whole, layout)
-        _check_units(whole)
+        _check_units(whole, layout)
         parts.append(rows.filter([*MEASURED, "temperature", "cycle", "fresh", "drawn"]))
         notes += whole.notes
     rows = pd.concat(parts, ignore_index=True)
@@ -49,6 +55,8 @@ def cell_from_runs(name: str, runs: list[Run], layout: Layout, notes: list[str])
     flag = np.full(len(begin), "", dtype=object)
     capacity = np.add.reduceat(rows["drawn"].to_numpy(), begin)
     _flag_cut_short(rows, sign, begin, direction, capacity, flag)
+    if np.sum(direction < 0) == 1 and sign[-1] < 0:
+        notes.append("The log ends in its only discharge, which may be cut short.")
     kept = _as_tester_counts(rows, sign, begin, direction, capacity, flag, notes)
     begin, direction = begin[kept], direction[kept]
     if not (direction < 0).any():
@@ -81,33 +89,33 @@ def _columns_read(run: Run) -> str:
     return f"Read {', '.join(parts)}."
 
 
-def _check_units(run: Run) -> None:
-    """Take a column with no unit to be in seconds or amperes only where that is plausible."""
-    rows, place = run.rows, run.table.place
-    if "current" in run.found and not (column := run.found["current"]).unit:
-        if (largest := rows["current"].abs().quantile(0.99)) > LARGEST_AMPERE:
-            raise InputError(
-                f"{place}: {column.header!r} has no unit and reaches {largest:.4g}; "
-                "give --current-unit mA or --current-unit A."
-            )
-        run.notes.append(f"{column.header!r} has no unit: it is taken to be in A (--current-unit).")
-    step = current.intervals(rows)
-    sign = current.load_signs(rows, step)
+def _check_units(run: Run, layout: Layout) -> None:
+    """Ask for a unit where the one in the header, or the one assumed, is not plausible."""
+    step = current.intervals(run.rows)
+    sign = current.load_signs(run.rows, step)
     begin = starts(sign)
     lasting = np.add.reduceat(step, begin)[sign[begin] != 0]
-    usual, column = current.weighted_median(lasting, lasting), run.found["time"]
-    if not column.unit:
-        if len(lasting) and not 200 < usual < 400_000:
+    if not len(lasting):
+        return
+    sizes = {
+        "current": run.rows["current"].abs().quantile(0.99),
+        "voltage": run.rows["voltage"].median(),
+        "time": current.weighted_median(lasting, lasting),
+    }
+    for role, (what, unit, stated, assumed) in _PLAUSIBLE.items():
+        if role not in run.found or getattr(layout, f"{role}_unit"):
+            continue
+        column = run.found[role]
+        low, high = stated if column.unit else assumed
+        if not low <= sizes[role] <= high:
             raise InputError(
-                f"{place}: {column.header!r} has no unit, and in seconds a charge or discharge "
-                f"would last {usual:.4g} s; give --time-unit."
+                f"{run.table.place}: with {column.header!r} in {column.unit or unit}, {what} "
+                f"{sizes[role]:.4g} {unit}; give --{role}-unit to correct or confirm that."
             )
-        run.notes.append(f"{column.header!r} has no unit: it is taken to be in s (--time-unit).")
-    elif usual > 1e6:
-        run.notes.append(
-            f"A charge or discharge lasts {usual / 86400:.0f} days; "
-            f"if {column.header!r} is not in {column.unit}, give --time-unit."
-        )
+        if not column.unit:
+            run.notes.append(
+                f"{column.header!r} has no unit: it is taken to be in {unit} (--{role}-unit)."
+            )
 
 
 def _operations(

@@ -55,6 +55,8 @@ def read_runs(table: Table, layout: Layout) -> list[Run]:
     found = columns.check(table, layout)
     for unused in ["moved"] * ("current" in found) + ["capacity"] * ("discharged" in found):
         found.pop(unused, None)
+    if "state" in found and not layout.state_column:
+        found["state"] = _state_column(table, found["state"])
     kinds: dict[str, Kind] = dict.fromkeys(("stamp", "state", "cell", "cycle"), "text")
     if "cycle" in found and table.preview(found["cycle"].position).str.match(r"\d").all():
         kinds["cycle"] = "number"
@@ -70,7 +72,11 @@ def read_runs(table: Table, layout: Layout) -> list[Run]:
     rows = table.read({role: (c.position, kinds.get(role, "number")) for role, c in found.items()})
     if "state" in rows:
         codes, names = pd.factorize(rows["state"])
-        rows["state"] = np.array([*map(_direction, names), 0], dtype=np.int8)[codes]
+        signs = {str(name).removesuffix(".0"): _direction(name) for name in names}
+        if {"1", "-1"} <= set(signs) <= {"1", "-1", "0", ""}:
+            signs |= {"1": 1, "-1": -1}
+        ways = [signs[str(name).removesuffix(".0")] for name in names]
+        rows["state"] = np.array([*ways, 0], dtype=np.int8)[codes]
     if "cell" not in rows:
         return [_run(table, "", found, rows, layout)]
     named = rows.groupby(cell_names(rows.pop("cell"), table), sort=False)
@@ -79,10 +85,24 @@ def read_runs(table: Table, layout: Layout) -> list[Run]:
 
 def cell_names(column: pd.Series, table: Table) -> pd.Series:
     """A column of names, in which an empty field repeats the one above, as merged fields do."""
-    names = values.text(column)
+    names = values.text(column).str.replace("\u00a0", " ")
     if (names == "").any() and (names != "").any():
         table.notes.append("A row without a cell's name is taken to have the name above it.")
     return names.where(names != "").ffill().fillna("")
+
+
+def _state_column(table: Table, best: Column) -> Column:
+    """Of the columns headed like a state, one that begins with a rest, charge or discharge."""
+    others = (
+        Column(position, header, "")
+        for position, header in enumerate(table.headers)
+        if "state" in columns.find([header], Layout())
+    )
+    for column in (best, *others):
+        words = table.preview(column.position).str.lower().unique()
+        if any(_direction(word) or word in ("r", "rest") for word in words):
+            return column
+    return best
 
 
 def _direction(state: object) -> int:
@@ -99,6 +119,9 @@ def _run(
     for role in run.rows.columns.intersection(MEASURED):
         if run.rows[role].isna().all():
             raise InputError(f"{table.place}: the column {found[role].header!r} is empty.")
+    if len(rows) > 2 and run.first == run.last:
+        cause = f"{found['time'].header!r} never advances; name the time with --time-column"
+        raise InputError(f"{table.place}: {cause}.")
     _order_rows(run)
     stamps = None
     if "stamp" in run.rows:

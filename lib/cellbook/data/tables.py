@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from python_calamine import CalamineSheet, CalamineWorkbook
 
 from cellbook.data import files, text, values
 from cellbook.data.files import File
@@ -25,6 +26,7 @@ Score = Callable[[Sequence[str]], int]
 # Given columns by position, and those of them that are text: their rows, indexed by line.
 Blocks = Callable[[list[int], list[int]], Iterator[pd.DataFrame]]
 
+_TOTALS = {"total", "sum", "mean", "average"}
 _UNITS_ROW = re.compile(r"[\[(]?[^\d\[\]()]{0,12}[\])]?")
 
 
@@ -50,11 +52,11 @@ class Table:
         first = (row[position] for row in self.below if position < len(row))
         return pd.Series([value for value in first if value not in values.MISSING], dtype="str")
 
-    def read(self, wanted: Mapping[str, tuple[int, Kind]]) -> pd.DataFrame:
+    def read(self, wanted: Mapping[str, tuple[int, Kind]], keep: str = "") -> pd.DataFrame:
         """Columns by position, under new names and indexed by line.
 
-        Blank rows are passed over, and so, with a note, are rows of words. A word among numbers
-        is an error.
+        Blank rows are passed over, and so, with a note, are rows of words and of totals. A word
+        among numbers is an error. A row without numbers stays if it has text in the column `keep`.
         """
         beyond = len(self.headers)
         positions = sorted({beyond, *(position for position, _ in wanted.values())})
@@ -69,7 +71,8 @@ class Table:
                 column = block[position]
                 if kind == "text":
                     columns[name] = column if values.is_numeric(column) else values.text(column)
-                    filled |= (column.notna() & (columns[name] != "")).to_numpy()
+                    if name == keep:
+                        filled = (values.text(column) != "").to_numpy()
                     continue
                 if kind == "number":
                     read = values.numbers(column, self.decimal)
@@ -81,6 +84,9 @@ class Table:
                     gaps[gaps] = ~values.text(column[gaps]).isin(values.MISSING)
                     unread[position] = gaps
             words = np.zeros_like(numeric)
+            ends = block.iloc[-5:].to_numpy()
+            words[-5:] = [any(str(value).lower() in _TOTALS for value in end) for end in ends]
+            numeric &= ~words
             for position, gaps in unread.items():
                 words |= gaps
                 if (gaps & numeric).any():
@@ -97,8 +103,7 @@ class Table:
             raise InputError(f"{self.place}: a header, but no rows of numbers.")
         if wordy:
             self.notes.append(
-                f"Lines that hold words and no numbers are not read: {len(wordy)}, "
-                f"from line {wordy[0]}."
+                f"Lines of words or totals are not read: {len(wordy)}, from line {wordy[0]}."
             )
         return pd.concat(parts)
 
@@ -134,9 +139,18 @@ def find_tables(file: File, score: Score, decimal: str | None = None) -> list[Ta
     below = rows[row_after : row_after + 200]
     mark = decimal or values.decimal_mark(value for fields in below for value in fields)
     notes: list[str] = []
+    plain = all(value.isascii() for fields in below for value in fields)
+    if (
+        not plain
+        and dialect.encoding == "utf-8-sig"
+        and "\ufffd" in start[:-4].decode(errors="replace")
+    ):
+        notes.append("The text is not UTF-8, and is taken to be Windows-1252.")
 
     def blocks(positions: list[int], texts: list[int]) -> Iterator[pd.DataFrame]:
-        table.decimal = mark or _unproven_mark(table, dialect, set(positions) - set(texts))
+        table.decimal = mark or _unproven_mark(
+            table, dialect.separator, set(positions) - set(texts)
+        )
         return text.blocks(file, dialect, row_after, positions, texts, table.decimal, notes)
 
     table = Table(file, "", headers, rows[:row], below, blocks, mark or "point", notes)
@@ -178,30 +192,34 @@ def _header(rows: list[list[str]], score: Score, aligned: bool = False) -> tuple
 def _with_units(rows: list[list[str]], row: int) -> tuple[list[str], int]:
     """The header joined to a row of units below it, if there is one, and the next row."""
     headers, units = [*rows[row : row + 2], [], []][:2]
-    if all(map(_UNITS_ROW.fullmatch, units)) and set(units) - {*values.MISSING, *headers}:
-        units = [unit.strip("[]()") for unit in units] + [""] * len(headers)
-        return [f"{h} ({u})" if u else h for h, u in zip(headers, units, strict=False)], row + 2
-    return headers, row + 1
+    worded = all(map(_UNITS_ROW.fullmatch, units)) and set(units) - {*values.MISSING, *headers}
+    if not worded or 2 * len(units) <= len(headers):
+        return headers, row + 1
+    headers = headers.copy()
+    for position, unit in enumerate(unit.strip("[]()") for unit in units[: len(headers)]):
+        if unit not in values.MISSING and not re.search(
+            rf"\W{re.escape(unit)}\W?$", headers[position]
+        ):
+            headers[position] += f" ({unit})"
+    return headers, row + 2
 
 
-def _unproven_mark(table: Table, dialect: text.Dialect, positions: set[int]) -> str:
+def _unproven_mark(table: Table, separator: str, positions: set[int]) -> str:
     """The decimal mark of a table whose first numbers are all whole, or written like 1,234."""
     for position in positions:
         first = table.preview(position)
         if len(first := first[first.str.fullmatch(r"-?\d+,\d+")]):
-            if dialect.separator == ";":
+            if separator == ";":
                 return "comma"
             raise InputError(
                 f"{table.place}: {first.iloc[0]!r} may have a decimal comma or be thousands; "
                 "give --decimal comma or --decimal point."
             )
     points = any("." in value for position in positions for value in table.preview(position))
-    return "comma" if dialect.separator == ";" and not points else "point"
+    return "comma" if separator == ";" and not points else "point"
 
 
 def _workbook(file: File, score: Score, decimal: str | None) -> list[Table]:
-    from python_calamine import CalamineWorkbook
-
     content = io.BytesIO(file.read())
     try:
         if zipfile.is_zipfile(content):
@@ -209,33 +227,30 @@ def _workbook(file: File, score: Score, decimal: str | None) -> list[Table]:
                 files.check_expansion(archive.infolist(), files.MAX_WHOLE_BYTES, file.place)
         content.seek(0)
         with CalamineWorkbook.from_filelike(content) as book:
-            sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+            sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
     except InputError:
         raise
     except Exception as error:  # calamine raises its own types for a damaged workbook
         raise InputError(f"{file.place}: not a whole Excel workbook ({error}).") from error
-    tables = []
-    for name, sheet in sheets.items():
-        head = sheet.to_python(skip_empty_area=False, nrows=200) if sheet.height else []
-        rows = [[str(value).strip() for value in fields] for fields in head]
-        row = _header(rows, score)[1]
-        headers, after = _with_units(rows, row)
-        written = (value for fields in head[after:] for value in fields if isinstance(value, str))
-        mark = decimal or values.decimal_mark(written) or "point"
+    return [_sheet(file, sheet, score, decimal) for sheet in sheets]
 
-        def blocks(
-            positions: list[int],
-            texts: list[int],
-            name: str = name,
-            after: int = after,
-            mark: str = mark,
-        ) -> Iterator[pd.DataFrame]:
-            body = sheets[name].to_python(skip_empty_area=False)[after:]
-            columns = {p: _sheet_column(body, p, p in texts, mark) for p in positions}
-            yield pd.DataFrame(columns).set_axis(np.arange(len(body)) + after + 1)
 
-        tables.append(Table(file, name, headers, rows[:row], rows[after:], blocks, mark))
-    return tables
+def _sheet(file: File, sheet: CalamineSheet, score: Score, decimal: str | None) -> Table:
+    head = sheet.to_python(skip_empty_area=False, nrows=200) if sheet.height else []
+    rows = [[str(value).strip() for value in fields] for fields in head]
+    row = _header(rows, score)[1]
+    headers, after = _with_units(rows, row)
+    written = (value for fields in head[after:] for value in fields if isinstance(value, str))
+    mark = decimal or values.decimal_mark(written)
+
+    def blocks(positions: list[int], texts: list[int]) -> Iterator[pd.DataFrame]:
+        table.decimal = mark or _unproven_mark(table, "", set(positions) - set(texts))
+        body = sheet.to_python(skip_empty_area=False)[after:]
+        columns = {p: _sheet_column(body, p, p in texts, table.decimal) for p in positions}
+        yield pd.DataFrame(columns).set_axis(np.arange(len(body)) + after + 1)
+
+    table = Table(file, sheet.name, headers, rows[:row], rows[after:], blocks, mark or "point")
+    return table
 
 
 def _sheet_column(

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from cellbook.data.files import File
 from cellbook.data.values import MISSING
@@ -15,6 +17,7 @@ from cellbook.errors import InputError
 
 HEAD_BYTES = 2**18
 BLOCK_CHARACTERS = 2**24
+LARGE_CHARACTERS = 2**21
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -53,6 +56,8 @@ def readings(start: bytes, place: str, count: int) -> Iterator[tuple[Dialect, li
             raise InputError(f"{place}: a binary file, not a table; export it as text.")
         lines = io.StringIO(head, newline=None).readlines()
         lines = lines[: -1 if len(start) == HEAD_BYTES else None][:count]
+        if not "".join(lines).strip():
+            raise InputError(f"{place}: the file is empty, or does not begin with lines of text.")
         present = sorted((s for s in "\t;,|" if s in head), key=lambda s: -head.count(s))
         for separator in dict.fromkeys([*present, "\t", " "]):
             yield Dialect(encoding, separator), [fields(line, separator) for line in lines]
@@ -78,8 +83,6 @@ def blocks(
     notes: list[str],
 ) -> Iterator[pd.DataFrame]:
     """These columns of the rows after the first `skip`, a block at a time, indexed by line."""
-    # Under a header of our own, pandas takes rows that are shorter or longer than the others.
-    header = dialect.separator.join(map(str, range(max(positions) + 1))) + "\n"
     with file.open() as binary:
         stream = io.TextIOWrapper(binary, dialect.encoding, "cellbook_windows")
         for _ in range(skip):
@@ -90,25 +93,64 @@ def blocks(
                 raise InputError(f"{file.place}: damaged, as it has zero bytes among its rows.")
             if not block.endswith("\n"):
                 _check_last_line(block, line, file, dialect.separator, positions, notes)
+            how = (block.rstrip("\x1a").encode(), dialect.separator, positions, texts, decimal)
+            table = _regular(*how) if len(block) > LARGE_CHARACTERS else None
             try:
-                table = pd.read_csv(
-                    io.BytesIO((header + block.rstrip("\x1a")).encode()),
-                    sep=r"\s+" if dialect.separator == " " else dialect.separator,
-                    decimal="," if decimal == "comma" else ".",
-                    usecols=positions,
-                    dtype={str(position): "str" for position in texts},
-                    na_values={str(p): [""] if p in texts else MISSING for p in positions},
-                    keep_default_na=False,
-                    index_col=False,
-                    skip_blank_lines=False,
-                    skipinitialspace=True,
-                    low_memory=False,
-                )
+                table = _ragged(*how) if table is None else table
             except pd.errors.ParserError as error:
                 cause = str(error).strip()
                 raise InputError(f"{file.place}: not a whole table ({cause}).") from error
             lines = pd.RangeIndex(line, line := line + len(table))
             yield table.set_axis(positions, axis=1).set_axis(lines)
+
+
+def _ragged(
+    block: bytes, separator: str, positions: list[int], texts: list[int], decimal: str
+) -> pd.DataFrame:
+    """Any rows. Under a header of our own, pandas takes those that are too short or too long."""
+    header = separator.join(map(str, range(max(positions) + 1))) + "\n"
+    return pd.read_csv(
+        io.BytesIO(header.encode() + block),
+        sep=r"\s+" if separator == " " else separator,
+        decimal="," if decimal == "comma" else ".",
+        usecols=positions,
+        dtype={str(position): "str" for position in texts},
+        na_values={str(p): [""] if p in texts else MISSING for p in positions},
+        keep_default_na=False,
+        index_col=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        low_memory=False,
+    )
+
+
+def _regular(
+    block: bytes, separator: str, positions: list[int], texts: list[int], decimal: str
+) -> pd.DataFrame | None:
+    """The same by Arrow, which is faster, or None unless every row is like the first."""
+    if separator == " " or (b'"' in block and b' "' in block):
+        return None
+    first = fields(block[: block.find(b"\n")].decode(errors="replace"), separator)
+    numeric = {p for p, value in enumerate(first) if re.fullmatch(r"[-+.,\deE]+", value)}
+    numeric = numeric.union(range(len(first), max(positions) + 1)) - set(texts)
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, column_names=list(map(str, range(len(first))))
+            ),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(
+                column_types={str(p): "float64" if p in numeric else "string" for p in positions},
+                null_values=MISSING,
+                decimal_point="," if decimal == "comma" else ".",
+                include_columns=list(map(str, positions)),
+                include_missing_columns=True,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table.to_pandas() if len(table) == block.count(b"\n", 0, -1) + 1 else None
 
 
 def _check_last_line(
@@ -119,11 +161,11 @@ def _check_last_line(
     if not before or not any(re.match(r"[-+]?\d", value) for value in last):
         return
     line += block.count("\n")
-    if len(last) < len(before[0]):
+    end = len(before[0]) - 1
+    if len(last) <= end or (end in positions and before[0][end] and last[end][-1:] in "-.,"):
         raise InputError(
             f"{file.place}: the file is truncated in line {line}; "
             "copy it again, or delete that line."
         )
-    end = len(before[0]) - 1
     if end in positions and len(last[end]) < len(before[0][end]):
         notes.append(f"The file ends in {last[-1]!r} with no line end: it may be truncated.")

@@ -15,9 +15,10 @@ Values = NDArray[np.float64]
 MISSING = ["", "-", "--", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "null", "NULL", "None"]
 DATE_ORDERS = ("month-first", "day-first")
 
-_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
+_SPACES = " '’\u00a0\u202f"  # marks between thousands that are never decimal marks
 _DURATION = (
-    r"^(?:(?P<d>\d+)(?:\s*d(?:ays?)?,?\s*|[.:-]))?(?P<h>\d+):(?P<m>\d\d?):(?P<s>\d\d?(?:\.\d+)?)$"
+    r"^(?:(?P<d>\d+)(?:\s*d(?:ays?)?,?\s*|[.:-]))?(?P<h>\d+):(?P<m>\d\d?):(?P<s>\d\d?(?:[.,]\d+)?)$"
 )
 _DATE = (
     r"^(?P<a>\d{1,4})[./-](?P<b>\d\d?)[./-](?P<c>\d{1,4})(?:[ T_,]+(?P<h>\d\d?):(?P<m>\d\d)"
@@ -35,14 +36,16 @@ def text(column: pd.Series) -> pd.Series:
 
 
 def decimal_mark(fields: Iterable[str]) -> str | None:
-    """`"point"` or `"comma"` where these fields show it; 1,234 and 1.234 do not."""
-    votes = {"point": 0, "comma": 0}
+    """`"point"` or `"comma"` where these fields show it; 1,234 does not, and 1.0 hardly."""
+    votes = {"point": 0.0, "comma": 0.0}
     for field in fields:
-        match = re.fullmatch(r"[+\-−]?([\d., ']*)([.,])(\d+(?:[eE][+-]?\d+)?)", field.strip())
+        match = re.fullmatch(
+            rf"[+\-−]?([\d.,{_SPACES}]*)([.,])(\d+(?:[eE][+-]?\d+)?)", field.strip()
+        )
         if not match or match[2] in match[1]:
             continue
         if not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", "".join(match.groups())):
-            votes["point" if match[2] == "." else "comma"] += 1
+            votes["point" if match[2] == "." else "comma"] += 0.01 if match[3] == "0" else 1
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
@@ -51,10 +54,11 @@ def numbers(column: pd.Series, decimal: str = "point") -> Values:
     if is_numeric(column):
         return column.to_numpy(float, na_value=np.nan)
     written = text(column).str.replace("−", "-")
-    thousands = "[. '’\u00a0\u202f]" if decimal == "comma" else "[, '’\u00a0\u202f]"
-    grouped = written.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({thousands}\d{{3}})+([.,]\d*)?")
+    mark, other = ",." if decimal == "comma" else ".,"
+    groups = rf"(?:(?:[{other}]\d{{3}})+|(?:[{_SPACES}]\d{{3}})+)"
+    grouped = written.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}{groups}(?:[{mark}]\d*)?")
     if grouped.any():
-        written = written.mask(grouped, written.str.replace(thousands, "", regex=True))
+        written = written.mask(grouped, written.str.replace(f"[{other}{_SPACES}]", "", regex=True))
     if decimal == "comma":
         written = written.mask(~grouped & written.str.contains(".", regex=False), "")
         written = written.str.replace(",", ".")
@@ -63,9 +67,7 @@ def numbers(column: pd.Series, decimal: str = "point") -> Values:
 
 def durations(column: pd.Series) -> Values:
     """Seconds from 27:03:04.5, or from the same with days: 1d 03:03:04.5 or 1.03:03:04.5."""
-    parts = pc.extract_regex(
-        pa.array(text(column).str.replace(r"(\d),(\d)", r"\1.\2", regex=True)), _DURATION
-    )
+    parts = pc.extract_regex(pa.array(text(column)), _DURATION)
     days, hours, minutes, seconds = (_part(parts, name) for name in "dhms")
     return np.nan_to_num(days) * 86400 + hours * 3600 + minutes * 60 + seconds
 
@@ -74,8 +76,8 @@ def dates(column: pd.Series, order: str, decimal: str = "point") -> Values:
     """Seconds since 1970, from written dates, Unix times or a spreadsheet's day numbers."""
     number = numbers(column, decimal)
     if np.isfinite(number).any():
-        size = np.nanmedian(number)
-        if 20_000 < size < 80_000:
+        size = np.nanmin(number)  # a count of seconds from the test's start begins near zero
+        if 30_000 < size <= np.nanmax(number) < min(size + 4000, 60_000):
             return (number - 25_569) * 86400
         scales = (scale for scale in (1, 1e3, 1e6, 1e9) if 3e8 < size / scale < 5e9)
         return number / next(scales, np.nan)
