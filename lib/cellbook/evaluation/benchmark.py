@@ -1,6 +1,7 @@
 """One test of all methods: hand out the jobs through joblib, and sum up their scores."""
 
 import difflib
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -55,7 +56,9 @@ def run(
             raise InputError(f"No method is called {name!r}; the nearest are {', '.join(near)}.")
     estimators = [entrant for entrant in entrants(budget.quick) if entrant.method in chosen]
     forecasters = [name for name in FORECASTERS if name in chosen]
-    with Parallel(n_jobs=-1) as parallel:
+    with warnings.catch_warnings(), Parallel(n_jobs=-1) as parallel:
+        # joblib takes the loading of TensorFlow for a leak, and replaces the worker between jobs.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         records = [
             *_health(parallel, cells, estimators, budget.seeds),
             *_life(parallel, cells, eol_ah, forecasters, budget.origins),
