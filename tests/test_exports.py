@@ -69,6 +69,10 @@ def test_small_blocks_read_by_arrow_equal_one_read_by_pandas(read, monkeypatch, 
     pd.testing.assert_frame_equal(read(tester(LOG), "b.csv").samples, whole.samples)
 
 
+def test_blank_rows_in_a_nested_export_are_no_samples(read):
+    check(read(neware_nested(LOG) + "\n,,,,,,\n\n"))
+
+
 def test_parquet_gzip_and_workbooks(tmp_path, read):
     table = plain(LOG).assign(Date=LOG.stamp)
     table.to_parquet(tmp_path / "a.bdf.parquet")

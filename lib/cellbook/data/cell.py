@@ -65,7 +65,10 @@ class Cell:
             raise InputError(f"{name}: capacities must be numbers ({error}).") from error
         if capacity.ndim != 1 or not capacity.size:
             raise InputError(f"{name}: give one capacity for each cycle, as a flat list.")
-        records = {"kind": ["discharge"] * len(capacity), "capacity_ah": capacity}
+        records = {
+            "kind": np.array(["discharge"], dtype=object).repeat(len(capacity)),
+            "capacity_ah": capacity,
+        }
         return cls(name, _NO_SAMPLES.copy(deep=False), records)
 
     @cached_property

@@ -14,6 +14,8 @@ DIP = 0.04  # share of the usual capacity by which a cycle must fall below both 
 SPIKE = 0.1  # ... or rise above both; regeneration stays well below this
 PARTIAL = 0.75  # a charge is partial below this share of the discharges around it
 
+_WINDOW = np.ones(NEIGHBOURS)
+
 
 def joined(given: NDArray[np.object_], rules: Rules) -> NDArray[np.object_]:
     """The given flags and the names of the rules that each row meets, separated by semicolons."""
@@ -27,7 +29,8 @@ def joined(given: NDArray[np.object_], rules: Rules) -> NDArray[np.object_]:
 def _running_median(values: Values, window: int) -> Values:
     """The median of each value and those before it, `window` in all where there are so many."""
     padded = np.concatenate([np.full(window - 1, np.inf), values])
-    ranked = np.sort(np.lib.stride_tricks.sliding_window_view(padded, window))
+    ranked = np.lib.stride_tricks.sliding_window_view(padded, window).copy()
+    ranked.sort()
     row = np.arange(len(values))
     count = np.minimum(row + 1, window)
     return (ranked[row, (count - 1) // 2] + ranked[row, count // 2]) / 2
@@ -47,7 +50,9 @@ def capacity_flags(capacity_ah: Values) -> Rules:
     known = np.isfinite(capacity_ah)
     usable = known & (capacity_ah > 0)
     dip, spike = np.zeros_like(known), np.zeros_like(known)
-    if len(valid := capacity_ah[usable]):
+    valid = capacity_ah[usable]
+    # No cycle can be unusual where the capacity nowhere moves by a dip's depth among neighbours.
+    if len(valid) > 1 and np.convolve(np.abs(np.diff(valid)), _WINDOW).max() > DIP * valid[0]:
         before = _previous(_running_median(valid, NEIGHBOURS))
         after = _previous(_running_median(valid[::-1], NEIGHBOURS))[::-1]
         if len(valid) > 2:

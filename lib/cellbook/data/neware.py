@@ -31,6 +31,7 @@ def flattened(table: Table) -> Table:
         for block in table.blocks(sorted({0, 1, step, shared, *positions}), [0, *texts]):
             flat.decimal = table.decimal
             first = values.text(block[0])
+            blank = block.isna() | (block == "")
             above = (first != "") | (values.text(block[depth - 1]) != "")
             kind = values.text(block[step].where(first == "").fillna(block[shared].astype("str")))
             layer = [first.where(first != ""), kind.where(above)]
@@ -39,7 +40,7 @@ def flattened(table: Table) -> Table:
             for position in range(depth):
                 block[position] = layer[position].ffill().fillna(carried[position])
                 carried[position] = block[position].iloc[-1]
-            yield block[~above]
+            yield block[~above & ~blank.all(axis=1)]
 
     added = ["Cycle Index", "Step Type"] if "cycle" in layers[0] else ["Step Type", ""]
     below = [row for row in table.below if not any(row[:depth])]
