@@ -157,7 +157,8 @@ def simulated_fleet(count: int, seed: int = 0) -> list[Cell]:
             regeneration=0.005,
         )
         health = truth.health()
-        health = health[health > 0.7] * (1 + 0.001 * rng.standard_normal(np.sum(health > 0.7)))
+        health = health[health > 0.7]
+        health *= 1 + 0.001 * rng.standard_normal(len(health))
         cells.append(Cell.from_capacity(truth.capacity_ah * size * health, f"simulated {number}"))
         cells[-1].simulated = True
     return cells
