@@ -133,7 +133,7 @@ class TestInABrowser:
         for solution in solutions:
             shown = "e => e.offsetHeight - e.firstElementChild.offsetHeight"
             assert solution.evaluate(shown) < 10
-            solution.locator(".toggle-button").first.click()
+            solution.locator(".admonition-title").first.click()
             page.wait_for_function(f"e => ({shown})(e) > 20", arg=solution.element_handle())
 
         questions = page.locator(".quiz").all()

@@ -15,7 +15,10 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from pypdf import PdfReader
 
+from cellbook import InputError
+from cellbook.publishing.browser import find_chromium
 from cellbook.publishing.sources import ROOT, chapters
 
 
@@ -53,9 +56,17 @@ def run(home):
 
 
 def test_build(home, run):
-    run("cellbook", "build", "primer", "--out", "bâti ici")
+    try:
+        find_chromium()
+        pdf = ["--pdf"]
+    except InputError:
+        pdf = []  # test_site.py says why
+    run("cellbook", "build", "primer", "--out", "bâti ici", *pdf)
     page = (home / "bâti ici/html/notebooks/primer.html").read_text(encoding="utf-8")
     assert "Simulated cells, not measurements" in page and "<figcaption>" in page
+    if pdf:
+        cover = PdfReader(home / "bâti ici/cellbook.pdf").pages[0]
+        assert "Simulated cells, not measurements" in cover.extract_text()
 
 
 def test_read_and_the_downloaded_notebook_runs(home, run):
