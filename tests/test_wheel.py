@@ -83,6 +83,14 @@ def test_init(home, run):
     assert {file.stem for file in (home / "mon cours é").glob("*.ipynb")} == set(chapters(ROOT))
 
 
+def test_report(home, run):
+    rows = "".join(f"{n},{2 - 0.004 * n + 0.002 * (n % 3):.4f}\n" for n in range(1, 81))
+    (home / "ma pile é.csv").write_text(f"cycle,discharge_capacity_ah\n{rows}")
+    run("cellbook", "report", "ma pile é.csv", "--eol", "1.4", "--out", "bilan é.html")
+    page = (home / "bilan é.html").read_text(encoding="utf-8")
+    assert "ma pile é" in page and "data:image/png" in page
+
+
 def test_every_import_is_a_declared_dependency():
     """The borrowed packages would hide one that only the tests install."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
