@@ -12,9 +12,9 @@
 # matrix products. Allow 45 minutes to read, and about five to run.
 #
 # ```{admonition} The verdict
-# The indicators' grades and the searched bands hold up well ({glue:text}`tally_grades`). The LSTM's
-# errors mostly do not ({glue:text}`tally_errors`): under a reading chosen on validation cycles, its worst
-# MAPE is {glue:text}`worst`% against the paper's 2.22%. The searched band beats the fixed one in
+# The indicators' grades and the searched bands hold up well ({glue:text}`tally_grades`). Under a reading
+# chosen on validation cycles, many of the LSTM's errors do not ({glue:text}`tally_errors`), and B0006 stays far
+# from the paper under every reading that we tried. The searched band beats the fixed one in
 # {glue:text}`wins` of twelve comparisons, against eleven in the paper's table.
 # ```
 
@@ -497,22 +497,23 @@ chapter.glue("before", transfer[0], ".3f")
 chapter.glue("after", transfer[1], ".3f")
 
 # %% [markdown]
-# The median MAPE is {glue:text}`before`% with the fixed band and {glue:text}`after`% with the
-# searched one. The paper sees a clear gain in its figures, but prints no error. Our two medians differ
-# by far less than the seeds do ({glue:text}`transfer_range`), so this check cannot tell the bands apart.
+# The median MAPE is {glue:text}`before`% with the fixed band and {glue:text}`after`% with the searched one, which
+# is a draw. But the worst seed gives {glue:text}`before_worst`% with the fixed band and {glue:text}`after_worst`% with
+# the searched. The paper shows one run of each and prints no error, so an unlucky run may be what it saw.
 #
 # ### Choosing a reading of the LSTM
 #
-# Table 3 leaves three things open.
+# Table 3 leaves two things open, and we vary a third.
 #
 # - **The sequence.** The network may read the whole history as one sequence, or each cycle on its
 #   own, as a window of one. Longer windows are left out to fit the running time.
 # - **The target.** A tanh cannot exceed 1, and these capacities do, so they must have been scaled. We
 #   try Ah less the training mean (*centred*), z-scores, and the *share* of the rated 2 Ah.
-# - **The rate.** It may drop to a fifth once, after 30 epochs, or again after every 30.
+# - **The rate.** The table has it drop to a fifth *once*, after 30 epochs. A stepped schedule is often
+#   programmed to drop *repeatedly*, every 30, so we show that too. It departs from the table, and is not eligible.
 #
 # We choose without the test cycles. Take the shortest training set that the paper uses, search the
-# band and train on its first four fifths, and score on the last fifth. The reading with the lowest
+# band and train on its first four fifths, and score on the last fifth. The eligible reading with the lowest
 # mean over the four cells is used for everything that follows. To fit the running time, each entry
 # is one seed.
 
@@ -563,8 +564,8 @@ chapter.glue("readings", len(readings))
 
 # %% [markdown]
 # The choice is: {glue:text}`chosen`. The target matters most. A tanh cannot reach the z-scores of the
-# later cycles, and shares of the rating sit near its upper end, where it is flat and learns little. Among the
-# centred readings the race is close, so we shall return to what the others would have given.
+# later cycles. Shares of the rating lie near its upper end, and training drives it to 1, where it is flat and
+# stays. Among the centred readings the race is close, so we shall return to what the others would have given.
 #
 # ### Three strategies, three allocations
 #
@@ -741,10 +742,10 @@ tested.loc["The paper"] = [*paper, np.mean(paper)]
 chapter.table(tested, "Test MAPE (%), in the order of the validation table", ".2f")
 
 # %% [markdown]
-# The mean over the cells runs from {glue:text}`reading_low`% to {glue:text}`reading_high`% with the
-# reading alone. The reading chosen on validation cycles scores {glue:text}`reading_chosen`%, and the
-# paper prints {glue:text}`paper_mean`%. Not even the best reading in hindsight comes near that, so the gap is
-# not just a matter of the choices that we varied.
+# Among the centred readings the mean over the cells runs from {glue:text}`reading_low`% to {glue:text}`reading_high`%,
+# and the others fail outright. The reading chosen on validation cycles scores {glue:text}`reading_chosen`%, and the
+# paper prints {glue:text}`paper_mean`%. In hindsight, reading each cycle on its own would have been the better
+# choice, and comes near the paper on three cells. Most of the gap that remains is B0006.
 #
 # ### The task is extrapolation
 #

@@ -51,11 +51,12 @@ def attempt(work: Callable[[], dict[str, float] | pd.DataFrame]) -> Outcome:
 def labels(cell: Cell) -> pd.Series:
     """The SOH of the cycles that are learned from and scored.
 
-    They are unflagged and, if charges are recorded, follow a sound one. The first of the
-    unflagged cycles defines SOH, and is left out.
+    They are unflagged, and follow an unflagged cycle and, if charges are recorded, a sound charge.
+    So the first unflagged cycle, which defines SOH, is not among them.
     """
     cycles = cell.cycles.set_index("cycle")
-    soh = cycles.loc[cycles["flag"] == "", "soh"].iloc[1:]
+    sound = cycles["flag"] == ""
+    soh = cycles.loc[sound & sound.shift(fill_value=False), "soh"]
     if cell.samples.empty or (charges := cell.paired_charges("preceding").dropna()).empty:
         return soh
     return soh[soh.index.isin(charges.index)]

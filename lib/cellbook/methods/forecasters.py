@@ -97,11 +97,11 @@ class FleetMean(_KeepsFleet):
 
 
 class SameCapacity(_KeepsFleet):
-    """What the other cells had left when they first fell to this one's capacity."""
+    """What the other cells had left when they first fell to this one's lowest capacity."""
 
     def predict(self, past: Cell) -> Life:
-        left = siblings_life(liu2013.capacities(past), self._siblings(), self.eol_ah_)
-        return Life(np.round(left))
+        lows = np.minimum.accumulate(liu2013.capacities(past))
+        return Life(np.round(siblings_life(lows, self._siblings(), self.eol_ah_)))
 
     def curve(self, past: Cell, steps: int) -> Array:
         now = liu2013.capacities(past)[-1]
@@ -114,8 +114,8 @@ class SameCapacity(_KeepsFleet):
 class Liu2013(_KeepsFleet):
     """The Kalman filter on NSDP-AR (2), with factors from the two nearest siblings.
 
-    A long past is counted in steps of several cycles. Without a sibling that has outlived the
-    cell's present age, the filter runs on its own model.
+    A long past is counted in steps of several cycles. Where NSDP-AR is undefined, as without a
+    sibling that has outlived the cell's present age, the filter runs on its own model.
     """
 
     def _run(self, past: Cell, steps: int) -> tuple[Array, Array]:
@@ -129,7 +129,8 @@ class Liu2013(_KeepsFleet):
         own, *others = (Cell.from_capacity(scale * q[start::step]) for q in (known, *older[:2]))
         count = max(-(-steps // step), 8 * len(own.cycles))
         result = liu2013.forecast(own, others, scale * self.eol_ah_, count, liu2013.Reading())
-        mean = result.curves.get("NSDP-AR (2)", result.curves["EKF"])
+        mean = result.curves.get("NSDP-AR (2)", np.array([np.nan]))
+        mean = result.curves["EKF"] if np.isnan(mean).all() else mean
         ahead, at = np.arange(1, steps + 1), step * np.arange(1, count + 1)
         mean, deviation = (np.interp(ahead, at, v) / scale for v in (mean, result.variance**0.5))
         return mean, deviation
