@@ -11,9 +11,10 @@
 # ```{admonition} The result
 # For SOH on NASA's cells, our method errs by {glue:text}`nasa_within_ours` points from a whole charge, where the best of
 # the papers errs by {glue:text}`nasa_within_paper` and simply repeating the last capacity by
-# {glue:text}`nasa_within_previous`. For remaining life it errs by {glue:text}`nasa_rul_ours`% of a life, against
-# {glue:text}`nasa_rul_rival`% for the best rival. On CALCE's cells it only draws level with the
-# simplest baselines, and it was designed with both sets in view.
+# {glue:text}`nasa_within_previous`. For remaining life it errs by {glue:text}`nasa_rul_ours`% of a life, well ahead of the
+# papers but only level with a simple rule ({glue:text}`nasa_rul_rival`%), to which it adds an interval. On CALCE's cells it
+# at best draws level with the simplest baselines, and its window version fails. It was designed with these
+# cells, and a fleet from Tongji University, in view.
 # ```
 
 # %% tags=["parameters", "hide-cell"]
@@ -67,17 +68,19 @@ chapter.glue("origins", budgets["nasa"].origins)
 # | Remaining life | The other cells, and this one up to a starting cycle | Cycles left, with a 90% interval if it can | {glue:text}`origins` starting cycles, from 40% of life to its end |
 # | Whole curve | The other cells, and this one's first 17 cycles | Every later capacity | The rest of the record |
 #
-# A capacity is always paired with the charge *before* it. All methods are scored on the same unflagged
-# cycles, and where one has no estimate, its last one stands in. One test in the project's suite holds
-# every method to the same contract: changing the capacity being estimated, or any later cycle, must
-# leave the estimate as it was.
+# A capacity is always paired with the charge *before* it. All methods are scored on the same cycles, those
+# that are unflagged and follow an unflagged one, and where a method has no estimate its last one stands in.
+# One baseline, the previous capacity, sees more than the table allows: the test cell's earlier capacities.
+#
+# One test in the project's suite holds every method to the same contract: changing the capacity being
+# estimated, or any later cycle, must leave the estimate as it was.
 #
 # The papers' methods run as in their chapters, but on a **reduced budget**, so that the test takes minutes:
 #
 # | Method | Here |
 # |:--|:--|
 # | {doc}`jiang2020 <jiang2020>` | 200 epochs in place of 1000 |
-# | {doc}`liu2013 <liu2013>` | NSDP-AR (2), with the two nearest siblings; a long past in steps of several cycles |
+# | {doc}`liu2013 <liu2013>` | NSDP-AR (2), with the two nearest siblings, or the filter alone where that is undefined; a long past in steps of several cycles |
 # | {doc}`liu2020 <liu2020>` | 50 generations in place of 500; at most 120 training cycles |
 # | {doc}`yu2022 <yu2022>` | Each cycle read on its own, so that several cells can train it; at most 120 training cycles |
 # | {doc}`wang2022 <wang2022>` | At most 120 training cycles; one or two restarts; a seventh of the LS-SVM's settings |
@@ -156,7 +159,7 @@ def life_table(dataset):
         "coverage_percent": "Covers (%)",
         "width_percent_of_life": "Width (% of life)",
         "never_crossed": "Never cross",
-        "forecasts": "Of",
+        "forecasts": "Forecasts",
     }
     table = part.pivot_table("value", "method", "metric").reindex(
         columns=list(names)
@@ -167,8 +170,13 @@ def life_table(dataset):
     ].astype(int)
     table["Seconds"] = part.groupby("method")["seconds"].first()
     caption = f"{TITLES[dataset]}: forecasts of remaining life"
-    chapter.table(table.rename(columns=names).rename_axis("Method"), caption, ".1f")
-    error = table["error_percent_of_life"]
+    count, whole = part.groupby("method")["cells"].max(), len(DATASETS[dataset])
+    some = {
+        m: f"{m}, on {n} of {whole} cells" for m, n in count.items() if n < whole
+    }
+    shown = table.rename(index=some, columns=names).rename_axis("Method")
+    chapter.table(shown, caption, ".1f")
+    error = table["error_percent_of_life"].drop(list(some), errors="ignore")
     chapter.glue(f"{dataset}_rul_ours", error["cellbook"], ".1f")
     chapter.glue(f"{dataset}_rul_rival", error.drop("cellbook").min(), ".1f")
     chapter.glue(f"{dataset}_rival", error.drop("cellbook").idxmin())
@@ -183,7 +191,8 @@ def life_table(dataset):
 # %% [markdown]
 # ## State of health
 #
-# Methods are grouped by what they must observe, since that decides where they can be used at all. Three
+# Methods are grouped by what they must observe, since that decides where they can be used at all. (A *full*
+# charge starts from empty, so it too needs a full discharge, though not a measured one.) Three
 # baselines stand among them: a line in the *cycle number*, a line in the charge's *throughput*, and the
 # *previous capacity*. Seconds are of processor time, for all cells and seeds of one split, loading and
 # compiling included.
@@ -247,9 +256,10 @@ chapter.figure(
 #
 # Coverage and width
 # : How often the 90% interval held the truth, and how wide it was. Neither means anything without the other.
+#   A width also counts as at most one life.
 #
 # The baselines are a *straight line* through the recent capacities, the *fleet mean* of life, and what the
-# other cells had left at the *same capacity*.
+# other cells had left at the *same capacity* as this one's lowest so far.
 
 # %% tags=["hide-input"]
 life_table("nasa")
@@ -258,22 +268,24 @@ life_table("nasa")
 life_table("calce")
 censored = pick(scores, task="rul", method="cellbook", metric="censored_cells")
 alive = censored.loc[censored["value"] == 1, "cell"]
-chapter.glue("censored", ", ".join(alive) or "none")
+words = "Every test cell reaches its threshold."
 if len(alive):
+    words = f"Censored, and so with no error to report: {', '.join(alive)}."
     early = pick(scores, metric="censored_too_early_percent")
     chapter.table(
         early.pivot_table("value", "method", "cell").rename_axis("Method"),
         "Censored cells: forecasts of an end that the record contradicts (%)",
         ".0f",
     )
+chapter.glue("censored", words)
 
 # %% [markdown]
-# On NASA's cells ours errs by {glue:text}`nasa_rul_ours`% of a life, and its nearest rival, *{glue:text}`nasa_rival`*, by
-# {glue:text}`nasa_rul_rival`%. With four cells, a gap of that size could be luck. On CALCE's the figures are
-# {glue:text}`calce_rul_ours`% and {glue:text}`calce_rul_rival`% (*{glue:text}`calce_rival`*). What sets ours apart is its interval, which covers
-# {glue:text}`nasa_covers`% and {glue:text}`calce_covers`% of the cases. The price is a width of {glue:text}`nasa_width`% and
-# {glue:text}`calce_width`% of a life: with two or three siblings, little more is known. Test cells that are censored, and so
-# have no error to report: {glue:text}`censored`.
+# On NASA's cells ours errs by {glue:text}`nasa_rul_ours`% of a life, and the best of the others, *{glue:text}`nasa_rival`*, by
+# {glue:text}`nasa_rul_rival`%. With four cells that is a draw. On CALCE's the figures are {glue:text}`calce_rul_ours`% and
+# {glue:text}`calce_rul_rival`% (*{glue:text}`calce_rival`*), another draw. The baselines give no interval, and the papers' intervals are far too
+# sure. Ours covers {glue:text}`nasa_covers`% and {glue:text}`calce_covers`% of the cases, at a width of {glue:text}`nasa_width`% and
+# {glue:text}`calce_width`% of a life. On NASA's cells that is wider than it need be, but two or three siblings cannot tell it so.
+# {glue:text}`censored`
 
 # %% tags=["hide-input"]
 nasa = {name: cells[name] for name in DATASETS["nasa"]}
@@ -337,8 +349,8 @@ chapter.figure(
 )
 
 # %% [markdown]
-# Ours has an RMSE of {glue:text}`curve_ours` Ah. The two published rows are quoted and not rerun, and their
-# details of scoring may differ from ours. Notice how near they lie to the plain mean of the other cells,
+# Ours has an RMSE of {glue:text}`curve_ours` Ah. The two published rows are quoted at second hand and not
+# rerun, and their details of scoring may differ from ours. Notice how near they lie to the plain mean of the other cells,
 # {glue:text}`curve_mean` Ah, which does not look at the test cell at all.
 #
 # ## What could not be run

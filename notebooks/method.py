@@ -12,8 +12,8 @@
 #
 # ```{admonition} Chosen in hindsight
 # :class: warning
-# Each fit below sees training data only. But we settled the *form* of both methods, and their few
-# constants, while looking at their errors on the NASA and CALCE cells and on a public fleet from
+# Each fit below sees training data only. But we settled the *form* of both methods, and their
+# twenty or so constants, while looking at their errors on the NASA and CALCE cells and on a public fleet from
 # Tongji University. So their scores on those cells flatter them, as the papers' scores flatter the
 # papers. Nothing in them names a data set: the test that counts is {doc}`your own cell <own_cell>`.
 # ```
@@ -177,9 +177,11 @@ chapter.glue("window", errors["Window only"], ".2f")
 #
 # Most forecasts ask what the capacity will be at a later cycle, and then look for the crossing. We ask
 # the question directly: *when* will the cell reach a given capacity? Keep only the record lows, which
-# passes over regeneration, and let $a(Q)$ be the age at which the cell first fell to $Q$.
+# passes over regeneration, and let $a(Q)$ be the age at which the cell first fell to $Q$. A median of three
+# removes lone lows first, and the peak counts as cycle 1.
 #
-# At the starting cycle $n_0$ the cell has fallen by $F$ from its peak, to $Q_0$. The last share $s$ of
+# At the starting cycle $n_0$ the cell has fallen by $F$ from its peak to $Q_0$, its lowest recent capacity.
+# The last share $s$ of
 # that fall took $n_0 - a(Q_0 + sF)$ cycles. At the same pace, the way down to the threshold would take
 #
 # $$
@@ -225,7 +227,7 @@ chapter.figure(
 # %% [markdown]
 # ### Ask the siblings
 #
-# Each sibling $j$ once stood at $Q_0$ too. We know its four lines at that moment, and the life $R_j$
+# Take each sibling $j$ that has fallen as far as $Q_0$. We know its four lines at that moment, and the life $R_j$
 # that it really had left. A censored sibling still helps: we finish its last stretch at its recent
 # pace, and doubt its $R_j$ by the share that was guessed.
 #
@@ -233,8 +235,10 @@ chapter.figure(
 # $\ln \mathrm{RUL}$, by one of two rules:
 #
 # $$
-# \text{halfway:}\quad m_j = \tfrac12 \bigl( \ln R_j + \ln L_1 \bigr), \qquad
-# \text{scaled:}\quad m_j = \ln R_j + d_j - \tfrac12 \tanh d_j .
+# \begin{aligned}
+# \text{halfway:}\quad m_j &= \tfrac12 \bigl( \ln R_j + \ln L_1 \bigr), \\
+# \text{scaled:}\quad m_j &= \ln R_j + d_j - \tfrac12 \tanh d_j .
+# \end{aligned}
 # $$ (method-votes)
 #
 # The first treats the sibling's life and the cell's long-run line as two independent guesses, and
@@ -250,18 +254,47 @@ assert stretch.diff(d).subs(d, 0) == sp.Rational(1, 2)
 assert sp.limit(stretch.diff(d), d, sp.oo) == 1
 
 # %% [markdown]
+# Here are the votes on B0005, in cycles.
+
+# %%
+their_lines, _, log_R, _ = stages(own, fleet, eol_ah)
+slower = np.log(lines[2:]).mean() - their_lines[:, 2:].mean(axis=1)
+votes = {
+    "Life it had left": log_R,
+    "Halfway": (log_R + np.log(lines[0])) / 2,
+    "Scaled": log_R + slower - np.tanh(slower) / 2,
+}
+voters = pd.Index([each.name for each in siblings], name="Sibling")
+chapter.table(np.exp(pd.DataFrame(votes, voters)), "Votes after cycle 80", ".0f")
+
+# %% [markdown]
 # The forecast is a mixture of normal distributions, one round each vote:
 #
 # $$
-# \ln \mathrm{RUL} \sim w_0 \, \mathcal{N}\bigl( \overline{\ln L_s}, \sigma_0^2 \bigr) + \sum_j w_j \, \mathcal{N}(m_j, \sigma^2),
-# \qquad w_j \propto \Bigl( 1 + \frac{D_j^2}{3 \ell^2} \Bigr)^{-3} .
+# \begin{aligned}
+# \ln \mathrm{RUL} &\sim w_0 \, \mathcal{N}\bigl( \overline{\ln L_s}, \sigma_0^2 \bigr) + \sum_j w_j \, \mathcal{N}(m_j, \sigma_j^2), \\
+# w_j &\propto \bigl( 1 + D_j^2 / 3 \ell^2 \bigr)^{-3} .
+# \end{aligned}
 # $$ (method-mixture)
 #
 # $D_j$ measures how unlike the cell sibling $j$ was, in its pace, its change of pace and its capacity
 # when new. It is phased in as the fleet grows from four cells to thirty, since among a few the nearest
-# is nearest by chance. The first term is the cell's own opinion. It is broad, counts as a fifth of a
+# is nearest by chance. The first term is the cell's own opinion. It is broad, counts as at least a fifth of a
 # sibling, and is all that remains when there is no fleet. A mixture can have two humps, as it should
 # when some siblings met a knee and others did not.
+#
+# ```{admonition} Details that the library adds
+# :class: dropdown
+# Let $g_j$ be the cell's $\overline{\ln L_s}$ less the sibling's, and $G = Q_0 - Q_\mathrm{EOL}$.
+#
+# - A vote's variance $\sigma_j^2$ is a common spread $\sigma^2$, plus $(0.2\, g_j)^2$, plus $(0.7 \times \text{the share guessed})^2$ if the
+#   sibling is censored.
+# - A sibling keeps $e^{-(g_j/3)^2}$ of its weight, and the cell's own opinion gets the rest.
+# - That opinion is broader the further it must reach: $\sigma_0 = 0.5 + 0.2 \ln(1 + G/F)$.
+# - If the last capacity $Q$ lies above $Q_0$, every term is widened by a deviation of $0.3 \ln[(Q - Q_\mathrm{EOL})/G]$.
+# - A sibling that began near or below $Q_0$ is met lower down, when it is half as far along its own way to the
+#   threshold as the cell is.
+# ```
 #
 # ### Let the fleet choose the rule
 #
@@ -340,7 +373,7 @@ chapter.slider(
 #
 # Four real cells cannot show whether a 90% interval holds nine times in ten. So here are **simulated**
 # cells, whose fade rates and knees we draw at random. We forecast each test cell with fleets of several
-# sizes, drawn afresh each time.
+# sizes, drawn afresh each time. An error or a width counts as at most one whole life.
 
 # %% tags=["hide-input"]
 count, starts = (8, 4) if quick else (40, 8)

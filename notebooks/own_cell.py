@@ -193,7 +193,8 @@ else:
 origin = int(0.7 * health.end) if health.end else len(subject.cycles)
 past = subject.until(origin)
 f = cellbook.forecast(past, eol_ah=health.eol_ah)
-print(f"{f.rul:.0f} cycles left; 90% interval {f.interval(0.9)}")
+low, high = f.interval(0.9)
+print(f"{f.rul} cycles left, with a 90% interval from {low} to {high}")
 
 # %% tags=["hide-input"]
 chapter.glue("origin", origin)
@@ -227,7 +228,7 @@ chapter.figure(
 #
 # The *back-test* asks whether the method has been right about this cell before. It repeats the forecast from
 # earlier cycles, aiming at the threshold or, if the cell is still above that, at the lowest capacity it has
-# reached. {glue:text}`backtest` A forecast that ran too long all the way points to a fade that is speeding up.
+# reached. {glue:text}`backtest` If the forecasts for your cell run too long all the way, its fade is speeding up.
 #
 # ### The papers' methods
 #
@@ -360,9 +361,11 @@ assert list(made["a"]["discharge_capacity_ah"]) == [2.0, 1.98], "Sort by cycle."
 # the cell can no longer do its job.
 
 # %%
-for share in (0.85, 0.8, 0.7):
+for share in (0.8, 0.75, 0.7):
     other = cellbook.forecast(past, share * health.capacity.iloc[0])
-    print(f"{share:.0%}: {other.rul:.0f} cycles, {other.interval(0.9)}")
+    print(
+        "{:.0%}: {} cycles ({} to {})".format(share, other.rul, *other.interval())
+    )
 
 # %% [markdown]
 # ```{solution-end}

@@ -455,9 +455,16 @@ chapter.measure("Figure 8", "B0005", "gain in grade over 3.8-3.5 V", gain)
 check_search("Table 2", "B0005", 100, printed_band["B0005"])
 for name in names:
     check_search("Table 4", name, training[name][1], printed_band[name])
-rows = [c for s in ("Figure 8", "Table 2", "Table 4") for c in chapter.claims(s)]
-chapter.compare(rows, "The searched bands: the paper's Figure 8 and Tables 2 and 4")
-chapter.glue("tally_grades", tally(chapter.claims("Table 1") + rows))
+for source, caption in {
+    "Figure 8": "on all cycles of B0005",
+    "Table 2": "on the first 100 cycles of B0005",
+    "Table 4": "on each cell's training cycles",
+}.items():
+    chapter.compare(
+        chapter.claims(source), f"The paper's {source}: the search {caption}"
+    )
+    rows += chapter.claims(source)
+chapter.glue("tally_grades", tally(rows))
 
 # %% [markdown]
 # (yu2022-transfer)=
@@ -487,9 +494,8 @@ chapter.figure(
     "B0007 estimated by a network trained on B0005, before and after the search (the paper's Figures 9 and 10).",
     "Two panels of measured and estimated capacity, one for each band.",
 )
-chapter.glue(
-    "transfer_range", f"{np.min(transfer):.2f}% to {np.max(transfer):.2f}%"
-)
+chapter.glue("before_worst", max(transfer[0]), ".2f")
+chapter.glue("after_worst", max(transfer[1]), ".2f")
 transfer = np.median(transfer, axis=1)
 statement = "the searched interval lowers the error"
 chapter.measure("Figures 9 and 10", "B0007", statement, transfer[1] < transfer[0])
@@ -543,7 +549,8 @@ parallel = Parallel(n_jobs=-1, prefer="threads")
 targets, drops = ["centred", "z-score", "share"], ["once", "repeatedly"]
 readings = [Reading(*option) for option in product([None, 1], targets, drops)]
 validation = for_all(validation_error)
-chosen = readings[validation.mean(axis=1).argmin()]
+eligible = [reading.drops == "once" for reading in readings]
+chosen = readings[np.where(eligible, validation.mean(axis=1), np.inf).argmin()]
 
 
 # %% tags=["hide-input"]
@@ -636,11 +643,9 @@ for quantity, value in {
 }.items():
     chapter.measure("Text", "all", quantity, value)
 chapter.compare(chapter.claims("Text"), "The paper's headline statements")
-chapter.glue(
-    "tally_errors", tally(chapter.claims("Table 5") + chapter.claims("Table 6"))
-)
+once = chapter.claims("Table 5", "MAPE (%), strategy 1") + chapter.claims("Table 6")
+chapter.glue("tally_errors", tally(once))  # the rest of Table 5 is in Table 6 too
 chapter.glue("wins", int((median[3] < median[2]).sum()))
-chapter.glue("worst", searched.max().median(), ".2f")
 
 # %% [markdown]
 # (yu2022-networks)=
@@ -714,7 +719,7 @@ chapter.glue("individuals", evolution.codes.size, "d")
 # %% [markdown]
 # A run scores {glue:text}`individuals` individuals to explore at most {glue:text}`candidates` bands.
 # Scoring each band once is less work and cannot miss, so the genetic algorithm is not needed here.
-# Where the paper's band is not the best, it is the runner-up by a hair, and a run can easily end there.
+# Where the paper's band is not the best, it is the runner-up by a hair, and an occasional run misses the best.
 #
 # (yu2022-readings)=
 # ### How far does the reading move the answer?
@@ -733,9 +738,10 @@ def test_error(reading, name):
 tested = by_reading(for_all(test_error))
 tested = tested.loc[ranked.index]
 paper = [chapter.printed("Table 5", n, "MAPE (%), strategy 3") for n in names]
-chapter.glue("reading_low", tested["Mean"].min(), ".2f")
-chapter.glue("reading_high", tested["Mean"].max(), ".2f")
-chapter.glue("reading_chosen", tested["Mean"].iloc[0], ".2f")
+centred = tested["Mean"].filter(like="centred")
+chapter.glue("reading_low", centred.min(), ".2f")
+chapter.glue("reading_high", centred.max(), ".2f")
+chapter.glue("reading_chosen", tested.loc[describe(chosen), "Mean"], ".2f")
 chapter.glue("paper_mean", np.mean(paper), ".2f")
 tested.loc["Best for each column, in hindsight"] = tested.min()
 tested.loc["The paper"] = [*paper, np.mean(paper)]
@@ -792,7 +798,7 @@ chapter.figure(
 
 # %% [markdown]
 # On B0006 the test cycles leave the line that the training cycles follow. Nothing in the training
-# data announces that bend, which is why every reading, and the linear model below, misses this cell by
+# data announces that bend, which is why every centred reading, and the linear model below, misses this cell by
 # a similar amount. We did not find how the paper avoided it.
 #
 # (yu2022-seeds)=
@@ -869,7 +875,8 @@ chapter.glue("previous_wins", int((table.loc["Previous capacity"] < ours).sum())
 #
 # Here is the whole method on {glue:text}`other`, with the whole history as one sequence, a centred
 # target and one drop in the learning rate. The search starts from the cell's own voltages.
-# {glue:text}`other_notes` To try a cell of your own, run
+# {glue:text}`other_notes` Expect no miracle: if a cell collapses after training ends, as CS2_35
+# does, neither model follows it. To try a cell of your own, run
 #
 # ```text
 # cellbook build yu2022 -p cell PATH
