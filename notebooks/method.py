@@ -178,7 +178,7 @@ chapter.glue("window", errors["Window only"], ".2f")
 # Most forecasts ask what the capacity will be at a later cycle, and then look for the crossing. We ask
 # the question directly: *when* will the cell reach a given capacity? Keep only the record lows, which
 # passes over regeneration, and let $a(Q)$ be the age at which the cell first fell to $Q$. A median of three
-# removes lone lows first, and the peak counts as cycle 1.
+# removes lone lows first, and the peak counts as the first cycle.
 #
 # At the starting cycle $n_0$ the cell has fallen by $F$ from its peak to $Q_0$, its lowest recent capacity.
 # The last share $s$ of

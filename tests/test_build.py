@@ -4,7 +4,6 @@ import io
 import json
 import re
 import shutil
-import sys
 
 import pandas as pd
 import pytest
@@ -14,7 +13,6 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from samples import small_cell, write_mat
 
-from cellbook import cli
 from cellbook.data.simulate import Truth, simulate
 from cellbook.publishing import markup, sources
 from cellbook.publishing.build import own_cell_part
@@ -100,21 +98,10 @@ def book(tmp_path, monkeypatch):
     return root
 
 
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["cellbook", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
-
-
-def test_build_skips_reruns_and_survives_a_failure(book, run):
+def test_build_skips_reruns_and_survives_a_failure(book, command):
     claims, page = book / "_build/claims.json", book / "_build/html/notebooks/tiny.html"
     build = ("build", "--data", "data", "-p", "word", "<script>*x*</script> $y$")
-    status, _, said = run(*build)
+    status, _, said = command(*build)
     assert status == 0, said
     first, html = claims.read_text(encoding="utf-8"), page.read_text(encoding="utf-8")
     assert [c["verdict"] for c in json.loads(first)["claims"]] == ["reproduced", "not reproduced"]
@@ -124,34 +111,34 @@ def test_build_skips_reruns_and_survives_a_failure(book, run):
         encoding="utf-8"
     )
 
-    status, _, said = run(*build, "-p", "seed", "13")
+    status, _, said = command(*build, "-p", "seed", "13")
     assert status == 1
     assert "Chapter tiny failed in cell 4 (1 / (seed - 13)): ZeroDivisionError" in said
     assert page.read_text(encoding="utf-8") == html
 
     script = book / "notebooks" / "tiny.py"
     script.write_text(SCRIPT.replace("## Why", "## Why {doc}`nowhere`"))
-    status, _, said = run(*build)
+    status, _, said = command(*build)
     assert status == 1 and "tiny: unchanged, skipped" in said and "nowhere" in said
     assert page.read_text(encoding="utf-8") == html
 
     script.write_text(SCRIPT + "pass\n")
-    assert "tiny: done" in run(*build)[2]
+    assert "tiny: done" in command(*build)[2]
     assert claims.read_text(encoding="utf-8") == first
 
     write_mat(small_cell(3), book / "data" / "B0005.mat")
-    assert "tiny: done" in run(*build)[2]
+    assert "tiny: done" in command(*build)[2]
     assert json.loads(claims.read_text(encoding="utf-8"))["claims"][0]["verdict"] == "close"
 
 
-def test_another_cell_needs_no_other_data_and_gets_no_verdict(book, run):
+def test_another_cell_needs_no_other_data_and_gets_no_verdict(book, command):
     (book / "notebooks" / "tiny.py").write_text(SCRIPT + OWN)
     name = "a $x$ `y` &lt; 'z' {{w}} [v](u)"
     path = book / f"{name}.mat"
 
     def build(cycles):
         write_mat(small_cell(cycles), path)
-        return run("build", "-p", "cell", path.name)
+        return command("build", "-p", "cell", path.name)
 
     status, _, said = build(5)
     assert status == 0, said
@@ -179,8 +166,8 @@ def test_the_part_of_a_chapter_for_another_cell_runs_alone(name, tmp_path):
     assert not any(claim["verdict"] for claim in names["chapter"].claims())
 
 
-def test_without_data_every_page_says_simulated_and_gives_no_verdict(book, run):
-    status, _, said = run("build")
+def test_without_data_every_page_says_simulated_and_gives_no_verdict(book, command):
+    status, _, said = command("build")
     assert status == 0 and "cellbook read" in said and "--data" in said
     results = json.loads((book / "_build/claims.json").read_text(encoding="utf-8"))
     assert (results["data"], results["quick"]) == ("simulated", True)
@@ -208,26 +195,26 @@ def test_without_data_every_page_says_simulated_and_gives_no_verdict(book, run):
         ("cycles _toc.yml", "_toc.yml: found no column"),
     ],
 )
-def test_bad_input_gets_one_line_and_status_2(book, run, arguments, cause):
-    status, printed, said = run(*arguments.split())
+def test_bad_input_gets_one_line_and_status_2(book, command, arguments, cause):
+    status, printed, said = command(*arguments.split())
     assert (status, printed, len(said.splitlines())) == (2, "", 1)
     assert cause in said
 
 
-def test_build_does_not_send_the_reader_to_options_that_it_lacks(book, run):
+def test_build_does_not_send_the_reader_to_options_that_it_lacks(book, command):
     (book / "two.csv").write_text("cell,cycle,capacity (Ah)\na,1,2\na,2,1.9\nb,1,2\nb,2,1.8\n")
-    status, _, said = run("build", "--data", "data", "-p", "cell", "two.csv")
+    status, _, said = command("build", "--data", "data", "-p", "cell", "two.csv")
     assert status == 2 and "holds 2 cells" in said and "`build` takes no options" in said
 
 
-def test_somebody_elses_site_is_not_overwritten(book, run):
+def test_somebody_elses_site_is_not_overwritten(book, command):
     (book / "mine" / "html").mkdir(parents=True)
-    assert run("read", "--out", "mine")[0] == 2
+    assert command("read", "--out", "mine")[0] == 2
     assert [path.name for path in (book / "mine").iterdir()] == ["html"]
 
 
-def test_cycles_prints_only_csv_on_stdout(book, run):
-    status, printed, said = run("cycles", "B0005", "--data", "data")
+def test_cycles_prints_only_csv_on_stdout(book, command):
+    status, printed, said = command("cycles", "B0005", "--data", "data")
     assert status == 0 and "6 discharges" in said
     table = pd.read_csv(io.StringIO(printed))
     assert table["soh"].tolist() == pytest.approx(small_cell().cycles["soh"].tolist())

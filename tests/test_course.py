@@ -14,7 +14,6 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from cellbook import cli
 from cellbook.publishing import sources
 from cellbook.publishing.course import runnable, write_course
 from cellbook.publishing.exercises import pairs, tagged
@@ -25,12 +24,10 @@ SOLUTION = re.compile(r"```\{solution-start\}.*?```(.*?)```\{solution-end\}", re
 
 
 @pytest.fixture
-def init(monkeypatch, capsys):
+def init(command):
     def init(*arguments):
-        monkeypatch.setattr(sys, "argv", ["cellbook", "init", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code, capsys.readouterr().err
+        done = command("init", *arguments)
+        return done.status, done.err
 
     return init
 

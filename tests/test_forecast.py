@@ -115,3 +115,10 @@ def test_quantiles_of_a_mixture_agree_with_scipy():
     far_apart = Mixture(np.array([0.25, 0.75]), np.array([0.0, 50.0]), np.array([1.0, 2.0]))
     assert far_apart.quantile(0.05) == pytest.approx(norm.ppf(0.2))
     assert far_apart.quantile(0.85) == pytest.approx(norm.ppf(0.8, 50, 2))
+
+
+def test_a_record_that_starts_late_or_has_gaps_keeps_its_pace():
+    q = 2 - 0.003 * np.arange(120)
+    late = np.where((np.arange(120) >= 59) & (np.arange(120) % 7 == 0), q, np.nan)
+    whole, sparse = (cellbook.forecast(Cell.from_capacity(each), 1.5).rul for each in (q, late))
+    assert sparse == whole

@@ -23,7 +23,7 @@ class Fade:
     """The record lows of a cell's capacity, from its peak on.
 
     Attributes:
-        ages: The cycle of each record low. The peak counts as cycle 1.
+        ages: The cycle of each record low. The peak counts as the first unflagged cycle.
         levels: Their capacities, falling.
         age: The last cycle known.
         level: The lowest recent capacity. A recovery that lasts a fifth of the age raises it.
@@ -45,7 +45,7 @@ class Fade:
         lows = np.minimum.accumulate(q[peak:])
         new = peak + 1 + np.flatnonzero(np.diff(lows) < 0)
         level = q[peak:][-max(10, len(q) // 5) :].min()
-        return cls(np.r_[1, cycles[new]], np.r_[q[peak], q[new]], len(cell.cycles), level, q[-1])
+        return cls(cycles[np.r_[0, new]], np.r_[q[peak], q[new]], len(cell.cycles), level, q[-1])
 
     def age_at(self, level: float | Array) -> Array:
         """When the capacity first fell to this level, between the record lows on either side."""

@@ -55,6 +55,13 @@ class Life:
         return self.low, self.high
 
 
+def _crossings(mean: Array, deviation: Array, eol_ah: float, step: int = 1) -> Life:
+    """Where a curve and the ends of its 90% band cross, if each value stands for `step` cycles."""
+    curves = (mean + z * deviation for z in (0, -Z90, Z90))
+    rul, low, high = (step * liu2013.remaining(curve, eol_ah) for curve in curves)
+    return Life(rul, low, np.inf if np.isnan(high) else high)
+
+
 class _KeepsFleet:
     def fit(self, fleet: Sequence[Cell], eol_ah: float) -> Self:
         self.fleet_, self.eol_ah_ = [liu2013.capacities(cell) for cell in fleet], eol_ah
@@ -137,10 +144,7 @@ class Liu2013(_KeepsFleet):
 
     def predict(self, past: Cell) -> Life:
         mean, deviation = self._run(past, 8 * len(past.cycles))
-        rul, low, high = (
-            liu2013.remaining(mean + z * deviation, self.eol_ah_) for z in (0, -Z90, Z90)
-        )
-        return Life(rul, low, np.inf if np.isnan(high) else high)
+        return _crossings(mean, deviation, self.eol_ah_)
 
     def curve(self, past: Cell, steps: int) -> Array:
         return self._run(past, steps)[0]
@@ -177,10 +181,7 @@ class Wang2022:
         band, step = self._run(past)
         mean = band["estimate"].to_numpy()
         deviation = (band["high"].to_numpy() - mean) / wang2022.Z95
-        rul, low, high = (
-            step * liu2013.remaining(mean + z * deviation, self.eol_ah_) for z in (0, -Z90, Z90)
-        )
-        return Life(rul, low, np.inf if np.isnan(high) else high)
+        return _crossings(mean, deviation, self.eol_ah_, step)
 
     def curve(self, past: Cell, steps: int) -> Array:
         band, step = self._run(past)

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from cellbook.errors import InputError
+from cellbook.plots.scorecard import summary
+from cellbook.plots.style import png
 from cellbook.publishing import sources
 
 TOLERANCE = 1e-3
@@ -40,8 +42,10 @@ def record(root: Path, built: Path) -> None:
     complete = all((built / f"{name}.ipynb").exists() for name in sources.chapters(root))
     if results["data"] != "real" or results["quick"] or results["parameters"] or not complete:
         raise InputError(f"{built} is not a complete build on real data at the default settings.")
-    shutil.rmtree(root / "book" / "edition", ignore_errors=True)
-    shutil.copytree(built, root / "book" / "edition")
+    edition = root / "book" / "edition"
+    shutil.rmtree(edition, ignore_errors=True)
+    shutil.copytree(built, edition)
+    (edition / "scorecard.png").write_bytes(png(summary(results["claims"])))  # for the README
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ This build used fewer seeds and shorter training than the papers, so verdicts ma
 _OWN_CHAPTER = """```{admonition} Your own cell
 :class: warning banner
 This chapter ran on the cell that you gave with `-p cell`, so verdicts are withheld. The figures and
-numbers are your cell's. Where the prose describes cells, it describes the paper's.
+numbers are your cell's.
 ```"""
 _OWN_BOOK = """```{admonition} Your own cell
 :class: warning banner
