@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cellbook.arrays import Array
 from cellbook.data import flags
 from cellbook.errors import InputError, NotApplicable
 
@@ -96,6 +97,15 @@ class Cell:
         return table[[*columns, "capacity_ah", "flag"]].rename_axis("operation").reset_index()
 
     @cached_property
+    def _discharges(self) -> tuple[Array, np.ndarray]:
+        is_discharge = self._records["kind"] == "discharge"
+        capacity = self._records["capacity_ah"][is_discharge]
+        if len(self.samples):
+            return capacity, self.operations["flag"].to_numpy()[is_discharge]
+        given = self._records["reader_flag"][is_discharge]
+        return capacity, flags.joined(given, flags.capacity_flags(capacity))
+
+    @cached_property
     def cycles(self) -> pd.DataFrame:
         """One row per discharge.
 
@@ -104,17 +114,11 @@ class Cell:
         `rest_before_discharge_second` and `flag` (empty, or why the cycle is unusual).
         """
         is_discharge = self._records["kind"] == "discharge"
-        capacity = self._records["capacity_ah"][is_discharge]
+        capacity, flag = self._discharges
         start, rest_before_charge, rest = np.full((3, len(capacity)), np.nan)
-        if self.samples.empty:  # a forecast reads a whole fleet of these, so skip `operations`
-            given = self._records["reader_flag"][is_discharge]
-            flag = flags.joined(given, flags.capacity_flags(capacity))
-        else:
+        if not self.samples.empty:
             table = self.operations
-            flag, start, rest = (
-                table[column].to_numpy()[is_discharge]
-                for column in ("flag", "start_second", "rest_before_second")
-            )
+            start, rest = table[["start_second", "rest_before_second"]].to_numpy()[is_discharge].T
             done = np.cumsum(is_discharge)
             first_charge = ~is_discharge & np.r_[True, is_discharge[:-1]] & (done < len(capacity))
             rest_before_charge[done[first_charge]] = table["rest_before_second"][first_charge]
@@ -188,6 +192,11 @@ class Cell:
         cycles = self.cycles
         below = cycles[(cycles["flag"] == "") & (cycles["discharge_capacity_ah"] < eol_ah)]
         return int(below["cycle"].iloc[0]) if len(below) else None
+
+
+def capacities_and_flags(cell: Cell) -> tuple[Array, np.ndarray]:
+    """Two columns of `Cell.cycles`, without the cost of a table: a forecast reads a whole fleet."""
+    return cell._discharges
 
 
 def _summarise(samples: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellbook.arrays import Array
-from cellbook.data.cell import Cell
+from cellbook.data.cell import Cell, capacities_and_flags
 
 SHARES = np.array([1, 0.5, 0.25, 0.1])  # of the fall so far, over which a pace is measured
 LEAST_FALL = 1e-4  # of the capacity: what a cell with no visible fade is taken to have lost
@@ -13,9 +13,9 @@ LEAST_FALL = 1e-4  # of the capacity: what a cell with no visible fade is taken 
 
 def sound_capacities(cell: Cell) -> tuple[Array, Array]:
     """The numbers and the capacities of the unflagged cycles."""
-    cycles = cell.cycles
-    sound = np.flatnonzero(cycles["flag"].to_numpy() == "")
-    return (sound + 1).astype(float), cycles["discharge_capacity_ah"].to_numpy()[sound]
+    capacity, flag = capacities_and_flags(cell)
+    sound = np.flatnonzero(flag == "")
+    return (sound + 1).astype(float), capacity[sound]
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,8 @@ class Fade:
         lows = np.minimum.accumulate(q[peak:])
         new = peak + 1 + np.flatnonzero(np.diff(lows) < 0)
         level = q[peak:][-max(10, len(q) // 5) :].min()
-        return cls(cycles[np.r_[0, new]], np.r_[q[peak], q[new]], len(cell.cycles), level, q[-1])
+        age = len(capacities_and_flags(cell)[0])
+        return cls(cycles[np.r_[0, new]], np.r_[q[peak], q[new]], age, level, q[-1])
 
     def age_at(self, level: float | Array) -> Array:
         """When the capacity first fell to this level, between the record lows on either side."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from cellbook.arrays import Array
 from cellbook.data.cell import Cell
 from cellbook.errors import NotApplicable
+from cellbook.features.fade import sound_capacities
 from cellbook.features.relation import grey_grades
 from cellbook.methods.any_cell import Trial, enough, sound_cycles, threshold
 from cellbook.methods.baselines import straight_line
@@ -61,9 +62,7 @@ class Forecast:
 
 def capacities(cell: Cell) -> Array:
     """Capacity by cycle, with flagged cycles bridged from their neighbours."""
-    cycles = cell.cycles
-    sound = cycles[cycles["flag"] == ""]
-    return np.interp(cycles["cycle"], sound["cycle"], sound["discharge_capacity_ah"])
+    return np.interp(np.arange(1, len(cell.cycles) + 1), *sound_capacities(cell))
 
 
 def rest_hours(cell: Cell) -> Array:
