@@ -82,7 +82,7 @@ chapter.glue("origins", budgets["nasa"].origins)
 # | {doc}`jiang2020 <jiang2020>` | 200 epochs in place of 1000 |
 # | {doc}`liu2013 <liu2013>` | NSDP-AR (2), with the two nearest siblings, or the filter alone where that is undefined; a long past in steps of several cycles |
 # | {doc}`liu2020 <liu2020>` | 50 generations in place of 500; at most 120 training cycles |
-# | {doc}`yu2022 <yu2022>` | Each cycle read on its own, so that several cells can train it; at most 120 training cycles |
+# | {doc}`yu2022 <yu2022>` | At most 120 training cycles |
 # | {doc}`wang2022 <wang2022>` | At most 120 training cycles; one or two restarts; a seventh of the LS-SVM's settings |
 #
 # Methods that draw random numbers run from {glue:text}`seeds` seeds. One call does it all, and

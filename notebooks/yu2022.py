@@ -9,7 +9,7 @@
 # **You will learn** to read ageing from an equivalent circuit, to build a genetic algorithm and
 # check it against brute force, to write an LSTM step by hand, and to settle a paper's unstated
 # choices without looking at the test. **You need** the {doc}`primer <primer>`, the chain rule and
-# matrix products. Allow 45 minutes to read, and about five to run.
+# matrix products. Allow 45 minutes to read, and about three to run.
 #
 # ```{admonition} The verdict
 # The indicators' grades and the searched bands hold up well ({glue:text}`tally_grades`). Under a reading
@@ -39,7 +39,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import sympy as sp
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed
 from scipy.special import expit as sigmoid
 
 from cellbook.evaluation.metrics import mape
@@ -511,46 +511,47 @@ chapter.glue("after", transfer[1], ".3f")
 #
 # Table 3 leaves two things open, and we vary a third.
 #
-# - **The sequence.** The network may read the whole history as one sequence, or each cycle on its
-#   own, as a window of one. Longer windows are left out to fit the running time.
+# - **The sequence.** The network may read the whole history as one sequence, a sliding window of four
+#   cycles, or each cycle on its own, as a window of one.
 # - **The target.** A tanh cannot exceed 1, and these capacities do, so they must have been scaled. We
 #   try Ah less the training mean (*centred*), z-scores, and the *share* of the rated 2 Ah.
 # - **The rate.** The table has it drop to a fifth *once*, after 30 epochs. A stepped schedule is often
-#   programmed to drop *repeatedly*, every 30, so we show that too. It departs from the table, and is not eligible.
+#   programmed to drop *repeatedly*, every 30, so we try that too.
 #
 # We choose without the test cycles. Take the shortest training set that the paper uses, search the
-# band and train on its first four fifths, and score on the last fifth. The eligible reading with the lowest
-# mean over the four cells is used for everything that follows. To fit the running time, each entry
-# is one seed.
+# band and train on its first four fifths, and score on the last fifth. The reading with the lowest
+# mean over the four cells is used for everything that follows. To fit the running time, we try
+# only some of the combinations, and each entry is the median of {glue:text}`few_seeds` seeds.
 
 
 # %%
-def estimate(reading, name, train, strategy, seed):
+def job(reading, name, train, strategy, seed):
     """Strategy 1 has the fixed band, 2 adds the drop, and 3 searches the band."""
     best = decode(landscape(name, train).idxmax())
     x = inputs(data[name], best if strategy == 3 else FIXED, with_drop=strategy > 1)
-    return reading.estimate(x, capacity[name][:train], seed, units, epochs)
+    return delayed(reading.estimate)(x, capacity[name][:train], seed, units, epochs)
 
 
-def validation_error(reading, name):
-    stop = training[name][0]
-    start = round(0.8 * stop)
-    tail = estimate(reading, name, start, 3, seed)[start:stop]
-    return mape(capacity[name][start:stop], tail)
+def errors_on(stretch):
+    """By reading and cell, the MAPE on some cycles after training on all before."""
+    trials = list(product(readings, names, seeds[:3]))
+    runs = parallel(job(r, n, stretch[n].start, 3, s) for r, n, s in trials)
+    errors = [
+        mape(capacity[n][stretch[n]], run[stretch[n]])
+        for (_, n, _), run in zip(trials, runs, strict=True)
+    ]
+    return np.median(np.reshape(errors, (len(readings), len(names), -1)), axis=2)
 
 
-def for_all(error):
-    """An error for each reading and cell, on all cores."""
-    jobs = (delayed(error)(reading, name) for reading in readings for name in names)
-    return np.reshape(parallel(jobs), (len(readings), len(names)))
-
-
-parallel = Parallel(n_jobs=-1, prefer="threads")
-targets, drops = ["centred", "z-score", "share"], ["once", "repeatedly"]
-readings = [Reading(*option) for option in product([None, 1], targets, drops)]
-validation = for_all(validation_error)
-eligible = [reading.drops == "once" for reading in readings]
-chosen = readings[np.where(eligible, validation.mean(axis=1), np.inf).argmin()]
+parallel = Parallel(n_jobs=1 if quick else min(cpu_count(), 4))
+options = [
+    *product([None, 4, 1], ["centred"], ["once", "repeatedly"]),
+    *product([None, 1], ["z-score", "share"], ["once"]),
+]
+readings = [Reading(*option) for option in options]
+tails = {n: slice(round(0.8 * training[n][0]), training[n][0]) for n in names}
+validation = errors_on(tails)
+chosen = readings[validation.mean(axis=1).argmin()]
 
 
 # %% tags=["hide-input"]
@@ -568,11 +569,13 @@ ranked = by_reading(validation).sort_values("Mean")
 chapter.table(ranked, "MAPE (%) on the validation tail, best first", ".2f")
 chapter.glue("chosen", describe(chosen))
 chapter.glue("readings", len(readings))
+chapter.glue("few_seeds", len(seeds[:3]))
 
 # %% [markdown]
 # The choice is: {glue:text}`chosen`. The target matters most. A tanh cannot reach the z-scores of the
 # later cycles. Shares of the rating lie near its upper end, and training drives it to 1, where it is flat and
-# stays. Among the centred readings the race is close, so we shall return to what the others would have given.
+# stays. Among the leading readings the race is closer than the spread over seeds, so we shall return to
+# what the others would have given.
 #
 # ### Three strategies, three allocations
 #
@@ -585,7 +588,7 @@ chapter.glue("readings", len(readings))
 # %% tags=["hide-input"]
 keys = list(product(names, (1, 2, 3), (1, 2, 3)))
 trained = parallel(
-    delayed(estimate)(chosen, name, training[name][allocation - 1], strategy, s)
+    job(chosen, name, training[name][allocation - 1], strategy, s)
     for (name, allocation, strategy), s in product(keys, seeds)
 )
 runs, scores = {}, {}
@@ -725,17 +728,10 @@ chapter.glue("individuals", evolution.codes.size, "d")
 # ### How far does the reading move the answer?
 #
 # Now that the choice is made, we may look at the test error of all {glue:text}`readings` readings,
-# for strategy 3 and allocation 2, again with one seed.
-
+# for strategy 3 and allocation 2, again as medians over seeds.
 
 # %% tags=["hide-input"]
-def test_error(reading, name):
-    train = training[name][1]
-    later = estimate(reading, name, train, 3, seed)[train:]
-    return mape(capacity[name][train:], later)
-
-
-tested = by_reading(for_all(test_error))
+tested = by_reading(errors_on({n: slice(training[n][1], None) for n in names}))
 tested = tested.loc[ranked.index]
 paper = [chapter.printed("Table 5", n, "MAPE (%), strategy 3") for n in names]
 centred = tested["Mean"].filter(like="centred")
@@ -750,8 +746,9 @@ chapter.table(tested, "Test MAPE (%), in the order of the validation table", ".2
 # %% [markdown]
 # Among the centred readings the mean over the cells runs from {glue:text}`reading_low`% to {glue:text}`reading_high`%,
 # and the others fail outright. The reading chosen on validation cycles scores {glue:text}`reading_chosen`%, and the
-# paper prints {glue:text}`paper_mean`%. In hindsight, reading each cycle on its own would have been the better
-# choice, and comes near the paper on three cells. Most of the gap that remains is B0006.
+# paper prints {glue:text}`paper_mean`%. So the gap does not come from an unlucky choice, and most of it is B0006.
+# Notice also that the chosen network has no past to remember: on these two indicators, the LSTM's memory
+# brought no gain.
 #
 # ### The task is extrapolation
 #
@@ -873,7 +870,7 @@ chapter.glue("previous_wins", int((table.loc["Previous capacity"] < ours).sum())
 # %% [markdown] tags=["own-cell"]
 # ## On another cell
 #
-# Here is the whole method on {glue:text}`other`, with the whole history as one sequence, a centred
+# Here is the whole method on {glue:text}`other`, with a window of one cycle, a centred
 # target and one drop in the learning rate. The search starts from the cell's own voltages.
 # {glue:text}`other_notes` Expect no miracle: if a cell collapses after training ends, as CS2_35
 # does, neither model follows it. To try a cell of your own, run

@@ -113,8 +113,8 @@ def on_cell(
 ) -> Trial:
     """Estimate SOH on any cell with discharge curves: the median over seeds.
 
-    The first 60% of the unflagged cycles choose the band and train the network, which reads the
-    whole history. The cell is scaled to the paper's 2 Ah, so that a tanh can span its fade.
+    The first 60% of the unflagged cycles choose the band and train the network, which reads each
+    cycle on its own. The cell is scaled to the paper's 2 Ah, so that a tanh can span its fade.
     """
     sound = sound_cycles(cell)
     step = stride(len(sound))
@@ -125,7 +125,7 @@ def on_cell(
     table = table.dropna(subset=list(band))
     x, soh = inputs(table, band), sound["soh"][table.index]
     known = RATED_AH * soh.to_numpy()[:train]
-    runs = [Reading().estimate(x, known, seed, units, epochs) for seed in seeds]
+    runs = [Reading(window=1).estimate(x, known, seed, units, epochs) for seed in seeds]
     columns = {
         "measured": soh,
         "LSTM": np.median(runs, axis=0) / RATED_AH,
