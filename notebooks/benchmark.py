@@ -216,7 +216,7 @@ soh_table("calce")
 # {glue:text}`calce_within_ours` points within a cell and {glue:text}`calce_across_ours` across cells, against
 # {glue:text}`calce_within_previous` and {glue:text}`calce_across_previous` for the previous capacity. Our *window* fails
 # here, at {glue:text}`calce_within_window` and {glue:text}`calce_across_window` points: the charge that these cells take
-# between 3.9 and 4.1 V hardly changes until they are old, so early life cannot teach what it means later.
+# between 3.9 and 4.1 V follows capacity only loosely until they are old, so early life cannot teach what it means later.
 
 # %% tags=["hide-input"]
 figure, axes = panels(2, 2, height=6.6, sharex=True)

@@ -55,11 +55,11 @@ chapter.glue("eol", eol_ah)
 #
 # | Lesson | From | What we do |
 # |:--|:--|:--|
-# | The charge *after* a discharge gives its capacity away | {doc}`liu2020`, {doc}`wang2022` | Use only the charge before it |
-# | A rest brings capacity back | {doc}`liu2013` | Make the rests inputs |
-# | Later life lies outside the range of earlier life | {doc}`yu2022` | Stay linear, and validate by extrapolating |
-# | One cell's fade curve does not fit another | {doc}`jiang2020` | Blend the siblings with the cell's own pace |
-# | A filter's variance is not a forecast's error | {doc}`liu2013` | Take the width from errors made on siblings |
+# | The charge *after* a discharge gives its capacity away | {doc}`liu2020 <liu2020>`, {doc}`wang2022 <wang2022>` | Use only the charge before it |
+# | A rest brings capacity back | {doc}`liu2013 <liu2013>` | Make the rests inputs |
+# | Later life lies outside the range of earlier life | {doc}`yu2022 <yu2022>` | Stay linear, and validate by extrapolating |
+# | One cell's fade curve does not fit another | {doc}`jiang2020 <jiang2020>` | Blend the siblings with the cell's own pace |
+# | A filter's variance is not a forecast's error | {doc}`liu2013 <liu2013>` | Take the width from errors made on siblings |
 #
 # ## State of health
 #

@@ -174,6 +174,9 @@ if health.indicators.empty:
 else:
     table = health.correlations.rename_axis("Indicator").to_frame("Correlation")
     chapter.table(table, "Rank correlation with SOH", ".3f")
+
+# %% tags=["hide-input"]
+if not health.indicators.empty:
     chapter.figure(
         against_health(health.indicators, health.sound["soh"]),
         "The indicators that follow SOH most closely.",

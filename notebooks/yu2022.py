@@ -13,9 +13,9 @@
 #
 # ```{admonition} The verdict
 # The indicators' grades and the searched bands hold up well ({glue:text}`tally_grades`). Under a reading
-# chosen on validation cycles, many of the LSTM's errors do not ({glue:text}`tally_errors`), and B0006 stays far
-# from the paper under every reading that we tried. The searched band beats the fixed one in
-# {glue:text}`wins` of twelve comparisons, against eleven in the paper's table.
+# chosen on validation cycles, many of the LSTM's errors do not ({glue:text}`tally_errors`), and with the searched band
+# B0006 stays far from the paper under every reading that we tried. The searched band beats the fixed one in
+# {glue:text}`wins` of 12 comparisons, against 11 in the paper's table.
 # ```
 
 # %% tags=["parameters", "hide-cell"]
@@ -521,7 +521,8 @@ chapter.glue("after", transfer[1], ".3f")
 # We choose without the test cycles. Take the shortest training set that the paper uses, search the
 # band and train on its first four fifths, and score on the last fifth. The reading with the lowest
 # mean over the four cells is used for everything that follows. To fit the running time, we try
-# only some of the combinations, and each entry is the median of {glue:text}`few_seeds` seeds.
+# only some of the combinations, and each entry is the median of {glue:text}`few_seeds` seeds. The choice is blind,
+# but the list is not: we drew it up after trials whose test errors we saw.
 
 
 # %%
@@ -574,7 +575,7 @@ chapter.glue("few_seeds", len(seeds[:3]))
 # %% [markdown]
 # The choice is: {glue:text}`chosen`. The target matters most. A tanh cannot reach the z-scores of the
 # later cycles. Shares of the rating lie near its upper end, and training drives it to 1, where it is flat and
-# stays. Among the leading readings the race is closer than the spread over seeds, so we shall return to
+# stays. Among the leading readings the race is close, so we shall return to
 # what the others would have given.
 #
 # ### Three strategies, three allocations
@@ -703,12 +704,12 @@ rows = {}
 for name, scored in grades.items():
     tried = searches(name, training[name][1])
     order = [decode(code) for code in scored.sort_values(ascending=False).index]
+    rank = order.index(printed_band[name]) + 1
     rows[name] = {
         "Valid bands": len(scored),
         "Best": band(order[0]),
-        "Rank of the paper's": order.index(printed_band[name]) + 1,
-        "Its grade": scored.nlargest(order.index(printed_band[name]) + 1).iloc[-1],
-        "Best grade": scored.max(),
+        "Rank of the paper's": rank,
+        "Grade it lacks": np.ptp(scored.nlargest(rank)),
         "Runs that find the best": f"{sum(r.best == scored.idxmax() for r in tried)} of {len(tried)}",
         "Bands a run visits": int(
             np.median([len(np.unique(r.codes)) for r in tried])
@@ -829,7 +830,7 @@ chapter.glue("drop_helps", int((median[2] < median[1]).sum()))
 
 # %% [markdown]
 # The range over seeds is typically {glue:text}`seed_range` points, and the gap between strategies 2
-# and 3 typically {glue:text}`strategy_gap`. Of the twelve comparisons, every seed of strategy 3 beats
+# and 3 typically {glue:text}`strategy_gap`. Of the 12 comparisons, every seed of strategy 3 beats
 # every seed of strategy 2 in {glue:text}`clear_wins`, and the reverse holds in
 # {glue:text}`clear_losses`. Adding $V_\text{down}$ to the fixed band lowers the median in
 # {glue:text}`drop_helps`.
@@ -843,6 +844,7 @@ def linear(x, known):
     return design @ np.linalg.lstsq(design[: len(known)], known)[0]
 
 
+# %% tags=["hide-input"]
 rows = {}
 for name, q in capacity.items():
     n, best = training[name][1], decode(grades[name].idxmax())
@@ -863,7 +865,7 @@ chapter.glue("beats_line", int((ours < table.loc["Linear, strategy 3"]).sum()))
 chapter.glue("previous_wins", int((table.loc["Previous capacity"] < ours).sum()))
 
 # %% [markdown]
-# The LSTM beats a linear model of the same two inputs on {glue:text}`beats_line` of the four cells. Repeating
+# The LSTM beats a linear model of the same two inputs on {glue:text}`beats_line` of the 4 cells. Repeating
 # the previous capacity beats the LSTM on {glue:text}`previous_wins`. That needs a full discharge in every cycle,
 # which is just what the method sets out to avoid, so it is a yardstick and not a rival.
 

@@ -62,6 +62,13 @@ def test_the_api_page_describes_every_public_name(site):
         assert entries[f"cellbook.{name}"].find_next_sibling("dd").get_text().strip(), name
 
 
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_each_numbered_figure_is_one_picture(site, name):
+    """A table that shares a notebook cell with a figure would take its caption too."""
+    figures = article(site, f"notebooks/{name}").select("figure")
+    assert {len(figure.select("img")) for figure in figures} == {1}
+
+
 class TestInABrowser:
     @pytest.fixture
     def visit(self, browser, site):
