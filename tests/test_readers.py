@@ -22,6 +22,20 @@ def test_nasa_formats_give_back_the_cell(tmp_path):
         pd.testing.assert_frame_equal(cell.cycles, CELL.cycles)
 
 
+def test_nasa_headers_may_be_spelled_as_words(tmp_path):
+    folder = write_csv_layout({"X1": CELL}, tmp_path / "csv")
+    for path in folder.rglob("*.csv"):
+        header, rows = path.read_text().split("\n", 1)
+        path.write_text(header.replace("_", " ").title() + "\n" + rows)
+    pd.testing.assert_frame_equal(cellbook.load(folder).cycles, CELL.cycles)
+
+
+def test_someones_own_metadata_is_not_taken_for_nasas(tmp_path):
+    path = tmp_path / "metadata.csv"
+    path.write_text("Battery ID,cycle,capacity\nA,1,1.5\nA,2,1.4\n")
+    assert cellbook.load(path).cycles["discharge_capacity_ah"].tolist() == [1.5, 1.4]
+
+
 def test_a_name_picks_its_cell_from_the_data_folder(tmp_path, monkeypatch):
     folder = write_csv_layout({"B0005": CELL, "B0006": small_cell(3)}, tmp_path / "données é")
     monkeypatch.setenv("CELLBOOK_DATA", str(tmp_path))

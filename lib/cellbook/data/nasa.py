@@ -56,7 +56,10 @@ def read_mat(file: File) -> Cell:
 
 def is_metadata(file: File) -> bool:
     """Whether this is the index of the CSV layout, and not someone's own file of that name."""
-    return file.name == "metadata.csv" and b"battery_id" in file.read().lower().replace(b"\0", b"")
+    if file.name != "metadata.csv":
+        return False
+    letters = file.read().lower().translate(None, b"\0 _")
+    return b"batteryid" in letters and b"starttime" in letters and b"filename" in letters
 
 
 def read_metadata(metadata: File) -> pd.DataFrame:

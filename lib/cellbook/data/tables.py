@@ -158,19 +158,23 @@ def find_tables(file: File, score: Score, decimal: str | None = None) -> list[Ta
 
 
 def read_table(file: File, numbers: list[str], texts: tuple[str, ...] = ()) -> pd.DataFrame:
-    """The columns with exactly these names, in any letter case, from a file of a known format."""
-    names = {name.lower() for name in [*numbers, *texts]}
+    """The named columns of a file of a known format, in any letter case and spacing."""
+
+    def bare(header: str) -> str:
+        return re.sub(r"[\s_]", "", header.lower())
+
+    names = set(map(bare, [*numbers, *texts]))
 
     def score(headers: Sequence[str]) -> int:
-        return FULL_SCORE * len(names & {header.lower() for header in headers}) // len(names)
+        return FULL_SCORE * len(names & set(map(bare, headers))) // len(names)
 
     table = find_tables(file, score)[0]
-    headers = [header.lower() for header in table.headers]
+    headers = list(map(bare, table.headers))
     wanted: dict[str, tuple[int, Kind]] = {}
     for name in [*numbers, *texts]:
-        if name.lower() not in headers:
+        if bare(name) not in headers:
             raise InputError(f"{file.place}: the column {name!r} is missing.")
-        wanted[name] = (headers.index(name.lower()), "number" if name in numbers else "text")
+        wanted[name] = (headers.index(bare(name)), "number" if name in numbers else "text")
     return table.read(wanted).reset_index(drop=True)
 
 
