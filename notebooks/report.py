@@ -8,6 +8,7 @@ request = '{"cell": "B0005", "eol_ah": null, "fleet": [], "layout": {}}'
 # %%
 import json
 
+import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 
@@ -213,9 +214,9 @@ for paper, outcome in health.trials.items():
     if outcome.errors()["Cycles"].any():
         report.table(outcome.errors(), f"{quantity}: error on later cycles", ".3g")
     if not outcome.lives.empty:
-        report.table(
-            outcome.lives.tail(1), "Cycles left, from the last start", ".0f"
-        )
+        rows = np.unique(np.linspace(0, len(outcome.lives) - 1, 4, dtype=int))
+        lives = outcome.lives.iloc[rows].rename(columns={"true": "True"})
+        report.table(lives.rename_axis("From cycle"), "Cycles left", ".0f")
 
 # %%
 report.finish()
