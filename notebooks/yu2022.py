@@ -749,7 +749,7 @@ chapter.table(tested, "Test MAPE (%), in the order of the validation table", ".2
 # and the others fail outright. The reading chosen on validation cycles scores {glue:text}`reading_chosen`%, and the
 # paper prints {glue:text}`paper_mean`%. So the gap does not come from an unlucky choice, and most of it is B0006.
 # Notice also that the chosen network has no past to remember: on these two indicators, the LSTM's memory
-# brought no gain.
+# helps on some cells and hurts on others, and brings no gain in the mean.
 #
 # ### The task is extrapolation
 #
