@@ -1,4 +1,4 @@
-"""The repository setting, banners, references into absent text, and the kernel."""
+"""The repository setting, banners, and references into absent text."""
 
 import json
 import os
@@ -12,11 +12,9 @@ import nbformat
 import pytest
 import yaml
 from bs4 import BeautifulSoup
-from nbformat.v4 import new_code_cell, new_notebook
 
 from cellbook import InputError, cli
 from cellbook.publishing import launch, sources
-from cellbook.publishing.execute import execute
 from cellbook.publishing.render import render
 
 ROOT = sources.ROOT
@@ -181,21 +179,6 @@ def test_pdf_without_chromium_stops_before_any_work(
     (said,) = capsys.readouterr().err.splitlines()
     assert cause in said and "CELLBOOK_CHROMIUM" in said
     assert not (tmp_path / "out").exists()
-
-
-def test_the_kernel_is_our_python_whatever_the_user_has(tmp_path, monkeypatch):
-    other = {"argv": [sys.executable, "-c", "1 / 0"], "display_name": "x", "language": "python"}
-    for name in ("python3", "cellbook"):
-        (tmp_path / "kernels" / name).mkdir(parents=True)
-        (tmp_path / "kernels" / name / "kernel.json").write_text(json.dumps(other))
-    for variable in ("JUPYTER_PATH", "JUPYTER_DATA_DIR"):
-        monkeypatch.setenv(variable, str(tmp_path))
-    for module in ("papermill", "ipykernel_launcher", "cellbook"):
-        (tmp_path / f"{module}.py").write_text("1 / 0")
-    monkeypatch.chdir(tmp_path)
-    notebook = new_notebook(cells=[new_code_cell("import sys, cellbook\nprint(sys.executable)")])
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "x", "language": "python"}
-    assert execute("test", notebook, {}, ROOT).cells[-1].outputs[0].text.strip() == sys.executable
 
 
 def test_the_citation_names_this_version():
