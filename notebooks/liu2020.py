@@ -42,7 +42,8 @@
 # %% tags=["parameters", "hide-cell"]
 quick = False
 simulated = False
-cell_names = ["B0005", "B0006", "B0007", "RW26", "B0018"]  # the paper's come first
+cell_names = ["B0005", "B0006", "B0007", "B0018"]  # the paper's come first
+section_names = ["RW26"]  # only the section on dynamic discharge needs it
 cell = ""  # a name or a path: your own cell, for "On another cell"
 seed = 0  # the first of the searches' seeds
 
@@ -1247,6 +1248,7 @@ chapter.table(
 # steady reference discharge.
 
 # %%
+chapter.begin_section(["RW26"])
 walker = chapter.load(["RW26"])["RW26"]
 steps = walker.operations
 before = steps["number"].shift()[steps["kind"] == "discharge"].astype(int)
@@ -1281,6 +1283,7 @@ chapter.figure(
 
 # %% tags=["hide-input"]
 chapter.compare(chapter.claims("Section 5.4"), "Section 5.4")
+chapter.end_section()
 
 # %% [markdown]
 # The largest test error is {glue:text}`walk_random` percentage points of SOH after random loads, and {glue:text}`walk_steady` after the

@@ -20,8 +20,8 @@ from joblib import cpu_count
 from nbformat import NotebookNode
 from rich.console import Console
 
-from cellbook.data.loading import fingerprint, load
-from cellbook.data.storage.download import KNOWN_CELLS
+from cellbook.data.loading import fingerprint, load, load_fleet
+from cellbook.data.storage.download import KNOWN_CELLS, KNOWN_FLEETS
 from cellbook.errors import DataUnavailable, InputError
 from cellbook.publishing import sources
 from cellbook.publishing.course.exercises import tagged, with_trials
@@ -149,7 +149,8 @@ def _write_json(path: Path, content: object) -> None:
 def _cells(parameters: dict[str, Any]) -> list[str]:
     """The cells that a chapter loads: its `cell_names`, and any that a parameter names."""
     named = [v for v in parameters.values() if isinstance(v, str) and v in KNOWN_CELLS]
-    return [*_own_cells(parameters), *parameters.get("cell_names", ()), *named]
+    lists = ("cell_names", "fleet_names", "section_names")
+    return [*_own_cells(parameters), *(n for key in lists for n in parameters.get(key, ())), *named]
 
 
 def _own_cells(parameters: dict[str, Any]) -> list[str]:
@@ -182,7 +183,7 @@ def _real_data(cells: list[str], required: bool, console: Console) -> bool:
     with console.status("Reading the measurements"):
         for cell in cells:
             try:
-                load(cell)
+                (load_fleet if cell in KNOWN_FLEETS else load)(cell)
             except InputError as error:
                 if " --" not in str(error):
                     raise

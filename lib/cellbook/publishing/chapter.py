@@ -13,17 +13,19 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from cellbook.data import simulate
 from cellbook.data.cell import Cell
-from cellbook.data.loading import fingerprint, load
-from cellbook.data.simulate import simulated_twin
+from cellbook.data.loading import fingerprint, load, load_fleet
 from cellbook.errors import DataUnavailable
-from cellbook.evaluation.claims import VERDICTS, Row, counted, read_claims
+from cellbook.evaluation.claims import VERDICTS, Key, Row, counted, read_claims
 from cellbook.evaluation.ledger import Ledger
 from cellbook.plots.style import png
 from cellbook.publishing import markup, slider, sources
 
 RECORD = "application/vnd.cellbook+json"  # an output that the build reads and no page shows
 COMPARISON = "cellbook_comparison"  # in an output's metadata: the claims that its table holds
+SECTION = "cellbook_section"  # in an output's metadata: what a section on stand-ins lacks
+MISSING_VARIABLE = "CELLBOOK_MISSING"  # the names that a build has looked for in vain, with commas
 LONGEST_UNFOLDED = 8  # rows of a table of claims
 
 
@@ -54,26 +56,44 @@ def look_in(folder: str) -> None:
 
 
 def lacks_data(names: Iterable[str]) -> bool:
-    """For a notebook run by hand: whether any of these cells cannot be had. If so, it says so."""
-    try:
-        for name in names:
+    """For a notebook run by hand: whether any of these cells or fleets cannot be had.
+
+    If so, it says so.
+    """
+    missing: dict[str, str] = {}
+    if name := _first_missing(list(names), missing):
+        cost = "This run uses stand-ins and quick settings, gives no verdicts,"
+        _show_notice(missing[name], cost, {})
+    return bool(name)
+
+
+def _first_missing(names: list[str], missing: dict[str, str]) -> str | None:
+    """A name that cannot be had. `missing` keeps each with its reason, so none is tried twice."""
+    for name in sorted(names, key=lambda name: name not in missing):
+        if name in missing:
+            return name
+        try:
             fingerprint(name)
-    except DataUnavailable as error:
-        notice = (
-            f"**Simulated cells, not measurements.** {markup.text(error)} This run uses stand-ins "
-            "and quick settings, gives no verdicts, and may not match the text. For real results, "
-            "set `data_folder` above, restart the kernel and run again."
-        )
-        display({"text/markdown": notice, "text/plain": notice}, raw=True)
-        return True
-    return False
+        except DataUnavailable as error:
+            missing[name] = str(error)
+            return name
+    return None
+
+
+def _show_notice(reason: str, cost: str, metadata: dict[str, str]) -> None:
+    notice = (
+        f"**Simulated cells, not measurements.** {markup.text(reason)} {cost} and may not match "
+        "the text. For real results, set `data_folder` above, restart the kernel and run again."
+    )
+    display({"text/markdown": notice, "text/plain": notice}, metadata=metadata, raw=True)
 
 
 class Chapter:
     """One run of a chapter.
 
     With `simulated`, cells are stand-ins. With `own`, the reader has given a cell in place of the
-    paper's. Either way, verdicts are withheld.
+    paper's. Either way, verdicts are withheld. `simulated` also holds within a section that lacks
+    its own source: see `begin_section`.
     """
 
     def __init__(self, name: str, simulated: bool = False, own: bool = False) -> None:
@@ -85,19 +105,60 @@ class Chapter:
         claims = read_claims(path) if path.exists() else {}
         self._ledger = Ledger(name, claims, judged=not (simulated or own))
         self._values: dict[str, str] = {}
-        self._files: dict[str, object] = {}
+        self._files: dict[str, Any] = {}
+        looked_for = filter(None, os.environ.get(MISSING_VARIABLE, "").split(","))
+        self._missing = {name: f"{name} cannot be had." for name in looked_for}
+        self._section_names: list[str] = []
+        self._in_section = False
+        self._section_on_stand_ins = False  # in a chapter that is otherwise on measurements
+        self._simulated_claims: list[Key] = []
 
     def load(self, names: Iterable[str]) -> dict[str, Cell]:
         """The named cells: all measured, or all simulated."""
-        return {name: simulated_twin(name) if self.simulated else load(name) for name in names}
+        read = simulate.simulated_twin if self.simulated else load
+        return {name: read(name) for name in names}
+
+    def load_fleet(self, name: str) -> list[Cell]:
+        """The cells of a known fleet: all measured, or all simulated."""
+        return simulate.stand_in_fleet(name) if self.simulated else load_fleet(name)
+
+    def begin_section(self, names: Iterable[str]) -> None:
+        """Begin a section that alone needs these cells or fleets, from `section_names`.
+
+        If one cannot be had, the section says so, and `simulated` holds until `end_section`.
+        """
+        self.end_section()
+        names = list(names)
+        self._section_names += names
+        self._in_section = True
+        if not self.simulated and (name := _first_missing(names, self._missing)):
+            self._use_stand_ins(True)
+            cost = "This section alone uses stand-ins, gives no verdicts,"
+            _show_notice(self._missing[name], cost, {SECTION: name})
+
+    def end_section(self) -> None:
+        """Go back to the chapter's own cells."""
+        self._in_section = False
+        if self._section_on_stand_ins:
+            self._use_stand_ins(False)
+
+    def _use_stand_ins(self, wanted: bool) -> None:
+        self.simulated = self._section_on_stand_ins = wanted
+        self._ledger.judged = not (wanted or self.own)
 
     def glue(self, name: str, value: object, spec: str = ".4g") -> None:
         """Keep a value for the prose, which calls for it with the role `glue:text`."""
-        self._values[name] = markup.number(value, spec)
+        label = " (simulated)" if self._section_on_stand_ins else ""  # prose anywhere may quote it
+        self._values[name] = markup.number(value, spec) + label
 
-    def keep(self, name: str, content: object) -> None:
-        """Have the build keep these results as `<name>.json`, beside claims.json."""
-        self._files[name] = content
+    def keep(self, name: str, content: Any, add: bool = False) -> None:
+        """Have the build keep these results as `<name>.json`, beside claims.json.
+
+        With `add`, they are rows to follow those kept before. A section that alone is on
+        stand-ins keeps nothing, so that no file holds both kinds of result.
+        """
+        if not self._section_on_stand_ins:
+            self._files[name] = [*self._files.get(name, []), *content] if add else content
 
     def figure(self, figure: Figure, caption: str, alt: str) -> None:
         """Show a figure. It must be the only one in its notebook cell."""
@@ -161,6 +222,8 @@ class Chapter:
     def measure(self, source: str, cell: str, quantity: str, value: ArrayLike) -> None:
         """Record a number, one number for each seed, or whether a statement holds."""
         self._ledger.measure((source, cell, quantity), value)
+        if self._section_on_stand_ins:
+            self._simulated_claims.append((source, cell, quantity))
 
     def explain(
         self, source: str, cell: str, quantity: str, cause: str, values: ArrayLike, see: str = ""
@@ -170,11 +233,13 @@ class Chapter:
         The cause stands only if one of the experiment's `values` would be reproduced or better,
         and no earlier experiment explained the claim. `see` labels the experiment's section.
         """
-        self._ledger.explain((source, cell, quantity), cause, values, see)
+        if not self._section_on_stand_ins:
+            self._ledger.explain((source, cell, quantity), cause, values, see)
 
     def contradict(self, source: str, cell: str, quantity: str, shown: bool, see: str = "") -> None:
         """Record whether the paper's own numbers, or the data, rule out a result that failed."""
-        self._ledger.contradict((source, cell, quantity), shown, see)
+        if not self._section_on_stand_ins:
+            self._ledger.contradict((source, cell, quantity), shown, see)
 
     def claims(self, source: str = "", quantity: str = "") -> list[Row]:
         """The claims measured so far whose source and quantity start with these words."""
@@ -201,6 +266,14 @@ class Chapter:
 
     def finish(self) -> None:
         """Check that no claim is left out or left unexamined, and hand the results over."""
+        if self._in_section:
+            raise ValueError("a section was begun, and `end_section` was never called")
         self._ledger.check(complete=not self.own)
-        record = {"values": self._values, "claims": self.claims(), "files": self._files}
+        record = {
+            "values": self._values,
+            "claims": self.claims(),
+            "files": self._files,
+            "section_names": self._section_names,
+            "simulated_claims": self._simulated_claims,
+        }
         display({RECORD: record}, raw=True)
