@@ -1,81 +1,129 @@
-"""The publishers' archives, and how they reach the cache."""
+"""How the sources of known cells and fleets reach the cache."""
 
 import os
-from dataclasses import dataclass
+import shutil
+import sys
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import quote
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from cellbook.data.storage.cache import cache_folder
-from cellbook.errors import DataUnavailable
+from cellbook.data.storage.catalogue import KNOWN_CELLS, KNOWN_FLEETS, Archive, Bundle, Source
+from cellbook.errors import DataUnavailable, is_full_disk
 
-TIMEOUT_SECOND = 5
+__all__ = ["KNOWN_CELLS", "KNOWN_FLEETS", "Archive", "fetch", "fetch_fleet"]
 
-
-@dataclass(frozen=True)
-class Archive:
-    """A published zip. A mirror serves it under `name`."""
-
-    name: str
-    url: str
-    checksum: str  # SHA-256, unless it starts with the name of another hash
-
-
-_NASA = Archive(
-    "nasa_battery_data_set.zip",
-    "https://phm-datasets.s3.amazonaws.com/NASA/5.+Battery+Data+Set.zip",
-    "82302a7db4fc1b34e0b6676326610438d43b816bdf11a69d1d012a464ef2f92e",
-)
-_CALCE = {
-    "CS2_8": "3abf380169cd4afc46c944dc6496f2784465333e710161701515da3d3033e9ae",
-    "CS2_21": "28f998ffaee0de92d5b7554dfe5dccf51ef33ae1c3ae526f8b32f1d891c4deb4",
-    "CS2_33": "ce375e3826e840ff0986ceade0d324ba6515f0446697c947353aca097f232505",
-    "CS2_34": "229dcdc836f140f746c26316569c357b346994fddd3be1223b1e457805c484b4",
-    "CS2_35": "84d88cb98a43c02049f16c78806a78ec19084776ea5df8a4b7c2f8f7ba4589e5",
-    "CS2_36": "2e674f58bb6dc005c73bef10e87edbbd97afd041dde77a1d461a3c4ecac1b027",
-    "CS2_37": "8ed8aecbcbea2bcb17f455923a974be01ea21d7389210e1912d177de5b6af4a5",
-    "CS2_38": "98787427c10478425efd4f54d823805724daff1d2fcbd822b3a2d7006a1051d8",
-}
-_RANDOM_WALK = Archive(
-    "nasa_random_walk_40c.zip",
-    "https://zenodo.org/records/15277374/files/"
-    "4.%20RW_Skewed_High_40C_DataSet_2Post.zip?download=1",
-    "md5:b871415f3dc1da96f0f8848e66162767",
-)
-_NASA_NUMBERS = (5, 6, 7, 18, *range(25, 35), 36, *range(38, 57))
-
-KNOWN_CELLS = {f"B{number:04}": _NASA for number in _NASA_NUMBERS} | {
-    name: Archive(f"{name}.zip", f"https://web.calce.umd.edu/batteries/data/{name}.zip", sha256)
-    for name, sha256 in _CALCE.items()
-}
-KNOWN_CELLS |= {f"RW{number}": _RANDOM_WALK for number in range(25, 29)}
+# Within `one_run`: why each source, or each server that never answered, has failed.
+_failed: dict[str, str] | None = None
 
 
 def fetch(name: str) -> Path:
-    """The archive that holds a known cell, downloaded if the cache lacks it.
+    """The archive that holds a known cell, downloaded if the cache lacks it."""
+    return fetch_source(KNOWN_CELLS[name], name)
 
-    pooch gives a download its final name only after its checksum has matched.
-    """
-    archive = KNOWN_CELLS[name]
-    path = cache_folder() / "downloads" / archive.name
+
+def fetch_fleet(name: str) -> list[Path]:
+    """The zips that hold a known fleet, downloaded if the cache lacks them."""
+    return [fetch_source(bundle, name) for bundle in KNOWN_FLEETS[name]]
+
+
+def cached_path(source: Source) -> Path:
+    """Where the cache keeps a source. A file of that name has matched its checksums."""
+    return cache_folder() / "downloads" / source.name
+
+
+def fetch_source(source: Source, name: str) -> Path:
+    """A source in the cache. `name` is what the user asked for, and appears in the messages."""
+    path = cached_path(source)
     if path.is_file():
         return path
     absent = f"{name} is not in the data folder (--data or CELLBOOK_DATA) or the cache"
     if os.environ.get("CELLBOOK_OFFLINE", "0") not in ("", "0"):
         raise DataUnavailable(f"{absent}, and CELLBOOK_OFFLINE forbids downloads.")
-    import pooch  # here, since importing it in a notebook prints a warning about widgets
+    from cellbook.data.storage import transfer  # here, since requests is slow to import
 
-    mirror = os.environ.get("CELLBOOK_MIRROR")
-    url = f"{mirror.rstrip('/')}/{archive.name}" if mirror else archive.url
-    pooch.get_logger().setLevel("WARNING")
-    downloader = pooch.HTTPDownloader(progressbar=True, timeout=TIMEOUT_SECOND, chunk_size=2**16)
+    mirror = os.environ.get("CELLBOOK_MIRROR", "").strip().rstrip("/")
+    url = f"{mirror}/{quote(source.name)}" if mirror else source.url
+    server = "/".join(url.split("/")[:3])
+    failed = {} if _failed is None else _failed
+    if cause := failed.get(source.name) or failed.get(server):
+        raise DataUnavailable(f"{absent}, and {cause}.")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{path}.lock"):
-            pooch.retrieve(url, archive.checksum, archive.name, path.parent, downloader=downloader)
-    except OSError as error:  # the errors of requests are among these
-        cause = f"the download of {url} failed ({type(error).__name__})"
-        raise DataUnavailable(f"{absent}, and {cause}.") from error
-    except ValueError as error:
-        raise DataUnavailable(f"{absent}, and {url} does not match its checksum.") from error
+        with _alone(path):
+            if path.is_file():
+                return path
+            if isinstance(source, Bundle) and not mirror:
+                _gather(source, path)
+            else:
+                size = source.size if isinstance(source, Archive) else None
+                transfer.get([transfer.Wanted(url, path, source.matches, size)], source.name)
+    except transfer.Failure as error:
+        failed[source.name] = str(error)
+        if isinstance(error, transfer.Unreachable):
+            failed[server] = "its server cannot be reached"
+        raise DataUnavailable(f"{absent}, and {error}.") from error
+    except OSError as error:
+        if not is_full_disk(error):
+            cause = f"{path.parent} cannot be written ({error.strerror or error})"
+        elif _failed is None:
+            cause = f"the disk that holds {path.parent} is full"
+        else:
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        hint = "CELLBOOK_CACHE names another place"
+        raise DataUnavailable(f"{absent}, and {cause}; {hint}.") from error
     return path
+
+
+@contextmanager
+def one_run() -> Iterator[None]:
+    """For a command that asks for many names and goes on without some.
+
+    What has failed is not tried again, and a full disk is an `OSError` that ends the command.
+    """
+    global _failed
+    _failed = {}
+    try:
+        yield
+    finally:
+        _failed = None
+
+
+@contextmanager
+def _alone(path: Path) -> Iterator[None]:
+    """Keep other processes from downloading to this path."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(f"{path}.lock")
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        print(f"{path.name}: waiting for another download of it.", file=sys.stderr)
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _gather(bundle: Bundle, path: Path) -> None:
+    """Fetch the files that have not yet arrived, and pack them all."""
+    from cellbook.data.storage import transfer
+
+    folder = path.with_suffix(".files")
+    folder.mkdir(exist_ok=True)
+    places = {member: folder / member.name.replace("/", "_") for member in bundle.members}
+    missing = [
+        transfer.Wanted(member.url, place, member.matches, member.size)
+        for member, place in places.items()
+        if not (place.is_file() and member.matches(place))
+    ]
+    transfer.get(missing, bundle.name)
+    draft = folder / "draft"
+    with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as packed:
+        for member, place in places.items():
+            packed.write(place, member.name)
+    draft.replace(path)
+    shutil.rmtree(folder, ignore_errors=True)
