@@ -18,15 +18,19 @@ from cellbook.data.loading import load_cells
 Source = Annotated[
     str, typer.Argument(metavar="CELL", help="A known name, or a file, folder or zip.")
 ]
+WithIndicators = Annotated[
+    bool, typer.Option("--indicators", help="Add a column for each indicator.")
+]
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command an option for each field of `Layout`, in place of its `layout` parameter."""
     options = []
     for about in fields(Layout):
+        is_list = about.name.endswith("_columns")
         option = typer.Option(
             "--" + about.name.replace("_", "-"),
-            metavar="|".join(about.metadata["choices"]) or "NAME",
+            metavar="|".join(about.metadata["choices"]) or ("A,B" if is_list else "NAME"),
             help=about.metadata["help"],
             rich_help_panel="Reading a file",
         )
@@ -35,7 +39,7 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
                 f"layout_{about.name}",
                 inspect.Parameter.KEYWORD_ONLY,
                 default=about.default,
-                annotation=Annotated[about.type, option],
+                annotation=Annotated[str | None if is_list else about.type, option],
             )
         )
 
@@ -51,7 +55,9 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @reading_options
-def cycles(cell: Source, layout: Layout, data: Data = None) -> None:
+def cycles(
+    cell: Source, layout: Layout, data: Data = None, indicators: WithIndicators = False
+) -> None:
     """Print one CSV row per discharge, led by the cell's name if there are several cells."""
     use_data(data)
     cells = load_cells(cell, layout, expect_one=True)
@@ -65,10 +71,17 @@ def cycles(cell: Source, layout: Layout, data: Data = None) -> None:
         for note in (note for note in (*each.notes, *cautions(each)) if note not in shared):
             console.print(f"{name}: {note}")
         console.print(f"{name}: {len(table)} discharges, {sum(table['flag'] != '')} flagged.")
+        if indicators:
+            named = each.indicators.rename(columns=_header_beside(["cell", *table.columns]))
+            table = table.join(named, on="cycle")
         if len(cells) > 1:
             table.insert(0, "cell", as_csv_text(each.name))
         tables.append(table)
     pd.concat(tables).to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def _header_beside(taken: list[str]) -> Callable[[str], str]:
+    return lambda name: f"{name} (indicator)" if name in taken else as_csv_text(name)
 
 
 def as_csv_text(text: str) -> str:

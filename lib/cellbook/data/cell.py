@@ -9,15 +9,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cellbook.arrays import Array
-from cellbook.data import flags
+from cellbook.data import curves, flags
+from cellbook.data.indicators import NO_INDICATORS, Given, Indicators, checked
 from cellbook.data.kinds import reference as kinds
 from cellbook.data.kinds.sorting import conditions_of
 from cellbook.data.layout import CYCLES, RELATIVE_UNITS
+from cellbook.data.operations import SAMPLE_COLUMNS as SAMPLE_COLUMNS
+from cellbook.data.operations import flagged_table, summarise
 from cellbook.errors import InputError, NotApplicable
 
 Pairing = Literal["preceding", "following"]
 
-SAMPLE_COLUMNS = ["test_time_second", "voltage_volt", "current_ampere", "temperature_celsius"]
 CHARGER_COLUMN = "charger_current_ampere"  # only where the source has it
 _NO_SAMPLES = pd.DataFrame(columns=["operation", *SAMPLE_COLUMNS], dtype=float)
 
@@ -39,6 +41,8 @@ class Cell:
         age_unit: `"cycles"`, unless check-ups came by `"days"` or `"equivalent full cycles"`.
     """
 
+    _given = NO_INDICATORS  # also for a cell that was pickled without any
+
     def __init__(
         self,
         name: str,
@@ -49,6 +53,7 @@ class Cell:
         capacity_unit: str = "Ah",
         age_unit: str = CYCLES,
         reference: str | None = None,
+        indicators: Indicators = NO_INDICATORS,
     ) -> None:
         # `records` has a row per operation, in time order: `kind`, the tester's own `capacity_ah`
         # for discharges, and perhaps a `reader_flag`, a `label`, and an `age` that is not in
@@ -60,6 +65,7 @@ class Cell:
         self.capacity_unit = capacity_unit
         self.age_unit = age_unit
         self._reference = reference
+        self._given = indicators
         kind = np.asarray(records["kind"], dtype=object)
         self._records = {
             "kind": kind,
@@ -97,19 +103,30 @@ class Cell:
         return np.arange(1.0, is_discharge.sum() + 1)
 
     @classmethod
-    def from_capacity(cls, values: ArrayLike, name: str = "cell") -> "Cell":
-        """A cell known only by its discharge capacities in Ah, one for each cycle."""
+    def from_capacity(
+        cls, values: ArrayLike, name: str = "cell", indicators: Given | None = None
+    ) -> "Cell":
+        """A cell known by its discharge capacities in Ah, one for each cycle.
+
+        Args:
+            values: The capacities; NaN for a cycle that has none.
+            name: What the cell is called.
+            indicators: A DataFrame, a Series or a mapping of names to columns, with one row for
+                each capacity and in their order; an index is not read. A row must hold only what
+                was known after its cycle.
+        """
         try:
             capacity = np.array(values, dtype=float)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name}: capacities must be numbers ({error}).") from error
         if capacity.ndim != 1 or not capacity.size:
             raise InputError(f"{name}: give one capacity for each cycle, as a flat list.")
-        return without_curves(name, {"capacity_ah": capacity})
+        given = checked(indicators, len(capacity), name)
+        return without_curves(name, {"capacity_ah": capacity}, indicators=given)
 
     @cached_property
     def _summaries(self) -> pd.DataFrame:
-        return _summarise(self.samples)
+        return summarise(self.samples)
 
     @cached_property
     def _is_discharge(self) -> np.ndarray:
@@ -143,23 +160,7 @@ class Cell:
         Columns: `operation`, `kind`, `number` (counted from 1 within its kind), `start_second`,
         `end_second`, `rest_before_second` (since current last flowed), `capacity_ah` and `flag`.
         """
-        table = pd.DataFrame({name: self._records[name] for name in ("kind", "capacity_ah")})
-        table.index = table.index + 1
-        table["number"] = table.groupby("kind").cumcount() + 1
-        table = table.join(self._summaries)
-        charge = table["kind"] == "charge"
-        table["capacity_ah"] = table["capacity_ah"].mask(charge, table["charged_ah"])
-        table["rest_before_second"] = (
-            table["load_start_second"] - table["load_end_second"].ffill().shift()
-        )
-        study, discharge = self._study, ~charge.to_numpy()
-        compared = ~study.other & (table["capacity_ah"].to_numpy()[discharge] > 0)
-        rules = flags.operation_flags(table, self._capacity_flags(), compared)
-        flag = flags.joined(self._records["reader_flag"], rules)
-        flag[discharge] = flags.or_other_kind(flag[discharge], study.other)
-        table["flag"] = flag
-        columns = ["kind", "number", "start_second", "end_second", "rest_before_second"]
-        return table[[*columns, "capacity_ah", "flag"]].rename_axis("operation").reset_index()
+        return flagged_table(self._records, self._summaries, self._study, self._capacity_flags())
 
     @cached_property
     def _discharges(self) -> tuple[Array, np.ndarray]:
@@ -207,6 +208,24 @@ class Cell:
             copy=False,
         )
 
+    @cached_property
+    def _indicators(self) -> Indicators:
+        if self.samples.empty:
+            return self._given
+        return self._given.beside(curves.indicators_of(self.samples, self._records))
+
+    @property
+    def indicators(self) -> pd.DataFrame:
+        """Signs of ageing other than the capacity: floats by `cycle`, NaN where unknown.
+
+        They are those that were given or, in a cell with samples, `log_delta_q_variance`,
+        `log_delta_q_minimum`, `log_delta_q_skewness` and `log_delta_q_kurtosis` of the change in
+        the discharge curve since cycle 10, and `cc_charge_time_second`, `cv_charge_time_second`,
+        `cc_charge_ah`, `cv_charge_ah` and `mean_charge_voltage_volt` of the preceding charge.
+        No row depends on a later cycle. The table is a copy.
+        """
+        return self._indicators.table(int(self._is_discharge.sum()))
+
     def charge(self, number: int) -> pd.DataFrame:
         """The samples of the charge with this number, with `step_time_second` from its start."""
         return self._record("charge", number)
@@ -253,16 +272,22 @@ class Cell:
         last = ends[cycle - 1]
         samples = self.samples.iloc[: self.samples["operation"].searchsorted(last + 1)]
         records = {column: values[:last] for column, values in self._records.items()}
-        past = self._with(samples, records, self._reference)
+        past = self._with(samples, records, self._reference, self._given.until(cycle))
         if not samples.empty:
             past._summaries = self._summaries.loc[:last]
+        if "_indicators" in vars(self):  # no row reads a later cycle, or a flag that does
+            past._indicators = self._indicators.until(cycle)
         return past
 
     def _with(
-        self, samples: pd.DataFrame, records: Mapping[str, ArrayLike], reference: str | None
+        self,
+        samples: pd.DataFrame,
+        records: Mapping[str, ArrayLike],
+        reference: str | None,
+        indicators: Indicators,
     ) -> "Cell":
-        units = self.capacity_unit, self.age_unit
-        return Cell(self.name, samples, records, self._notes, self.simulated, *units, reference)
+        about = self._notes, self.simulated, self.capacity_unit, self.age_unit
+        return Cell(self.name, samples, records, *about, reference, indicators)
 
     def end_of_life(self, eol_ah: float) -> int | None:
         """The first unflagged cycle below the threshold, or None if the cell is censored.
@@ -282,11 +307,28 @@ def without_curves(
     notes: Sequence[str] = (),
     capacity_unit: str = "Ah",
     age_unit: str = CYCLES,
+    indicators: Indicators = NO_INDICATORS,
 ) -> Cell:
     """A cell whose records are all discharges."""
     kind = np.array(["discharge"], dtype=object).repeat(np.size(records["capacity_ah"]))
     samples = _NO_SAMPLES.copy(deep=False)
-    return Cell(name, samples, {"kind": kind, **records}, notes, False, capacity_unit, age_unit)
+    about = notes, False, capacity_unit, age_unit
+    return Cell(name, samples, {"kind": kind, **records}, *about, indicators=indicators)
+
+
+def without_samples(cell: Cell) -> Cell:
+    """A light copy, with the unflagged capacities, the units, the ages and the indicators.
+
+    It suits a sibling. It is no past to forecast from, as later cycles have decided the flags.
+    """
+    capacity, flag = cell._discharges
+    records = {
+        "kind": cell._records["kind"][cell._is_discharge],
+        "capacity_ah": np.where(flag == "", capacity, np.nan),
+    }
+    if "age" in cell._records:
+        records["age"] = cell.ages
+    return cell._with(_NO_SAMPLES.copy(deep=False), records, kinds.ALL, cell._indicators)
 
 
 def with_reference(cells: list[Cell], reference: str | None) -> list[Cell]:
@@ -301,7 +343,7 @@ def with_reference(cells: list[Cell], reference: str | None) -> list[Cell]:
                 f"{cells[0].name}: --reference names {wanted!r}, which is neither a cycle with a "
                 f"capacity nor one of the kinds {', '.join(map(repr, list(names)[:12]))}."
             )
-    return [cell._with(cell.samples, cell._records, wanted) for cell in cells]
+    return [cell._with(cell.samples, cell._records, wanted, cell._given) for cell in cells]
 
 
 def study_of(cell: Cell) -> kinds.Study:
@@ -329,43 +371,3 @@ def full_capacity(cell: Cell) -> float:
 def capacities_and_flags(cell: Cell) -> tuple[Array, np.ndarray]:
     """Two columns of `Cell.cycles`, without the cost of a table: a forecast reads a whole fleet."""
     return cell._discharges
-
-
-def _summarise(samples: pd.DataFrame) -> pd.DataFrame:
-    """What the flags and rest times need to know about each operation's samples.
-
-    A row depends on no later operation, so that `Cell.until` can reuse it.
-    """
-    operation = samples["operation"].astype(int)
-    time, current = samples["test_time_second"], samples["current_ampere"]
-    size = current.abs()
-    # A hundredth of the cell's working current separates load from a sensor's offset.
-    working = size.groupby(operation).quantile(0.75).expanding().median()
-    loaded = size > 0.01 * operation.map(working)
-    inward = current.clip(lower=0)
-    step = time.diff().where(operation.diff() == 0)
-    columns = pd.DataFrame(
-        {
-            "time": time,
-            "load_time": time.where(loaded),
-            "load": size.where(loaded),
-            "volt": samples["voltage_volt"],
-            "load_volt": samples["voltage_volt"].where(loaded),
-            "celsius": samples["temperature_celsius"],
-            "missing": samples[SAMPLE_COLUMNS[:3]].isna().any(axis=1),
-            "charged": (inward + inward.shift()) / 2 * step / 3600,
-        }
-    )
-    return columns.groupby(operation).agg(
-        start_second=("time", "min"),
-        end_second=("time", "max"),
-        load_start_second=("load_time", "min"),
-        load_end_second=("load_time", "max"),
-        load_ampere=("load", "median"),
-        max_volt=("volt", "max"),
-        min_load_volt=("load_volt", "min"),
-        min_celsius=("celsius", "min"),
-        sample_count=("time", "size"),
-        missing_count=("missing", "sum"),
-        charged_ah=("charged", "sum"),
-    )

@@ -105,6 +105,20 @@ def capacity_flags(capacity_ah: Values, ages: NDArray[np.number] | None = None) 
     return {"no capacity": ~known, "zero capacity": capacity_ah <= 0, "dip": dip, "spike": spike}
 
 
+def abrupt(capacity_ah: Values) -> NDArray[np.bool_]:
+    """Whether each of these positive capacities is a dip or a spike, by those before it alone.
+
+    The first cycles after a lasting step count too, since only later ones could tell it from a dip.
+    """
+    if len(capacity_ah) < 2:
+        return np.zeros(len(capacity_ah), dtype=bool)
+    before = _previous(_running_median(capacity_ah, NEIGHBOURS))
+    step = np.r_[0, _running_median(np.diff(capacity_ah), NEIGHBOURS)].clip(max=0)
+    expected = before + _previous(step) * (NEIGHBOURS + 1) / 2
+    usual = np.maximum.accumulate(_running_median(capacity_ah, 10 * NEIGHBOURS))
+    return (expected - capacity_ah > DIP * usual) | (capacity_ah - before > SPIKE * usual)
+
+
 def operation_flags(table: pd.DataFrame, by_capacity: Rules, compared: NDArray[np.bool_]) -> Rules:
     """The rules that each row meets in a table of operations with the summaries made by `Cell`.
 

@@ -1,5 +1,7 @@
 """What a user can say about a file that does not say it itself."""
 
+import csv
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -21,6 +23,18 @@ CYCLES, FULL_CYCLES, DAYS = "cycles", "equivalent full cycles", "days"  # the un
 
 def _option(text: str, *choices: str, default: bool | None = None) -> Any:
     return field(default=default, metadata={"help": text, "choices": choices})
+
+
+def _headers(given: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    """Each header once. In one text they lie between commas, and in quotes if they hold one."""
+    if isinstance(given, str):
+        if given.strip().lower() == "none":
+            return None
+        given = next(csv.reader([" ".join(given.splitlines())], skipinitialspace=True))
+    elif given is not None and not isinstance(given, Iterable):
+        raise InputError(f"--indicator-columns takes the headers of columns, not {given!r}.")
+    names = () if given is None else (str(name).strip() for name in given)
+    return tuple(dict.fromkeys(filter(None, names))) or None
 
 
 @dataclass(frozen=True)
@@ -56,8 +70,12 @@ class Layout:
     age_unit: str | None = _option(
         "Unit of the age.", "efc", "hours", "days", "weeks", "months", "years", "date"
     )
+    indicator_columns: str | Sequence[str] | None = _option(
+        "Headers of the columns of a table of capacities that are indicators, between commas."
+    )
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "indicator_columns", _headers(self.indicator_columns))
         for about in fields(self):
             value, choices = getattr(self, about.name), about.metadata["choices"]
             if value is None or not choices:

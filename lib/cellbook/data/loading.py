@@ -2,24 +2,27 @@
 
 import difflib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
 from cellbook.data.cell import Cell, with_reference
 from cellbook.data.layout import Layout
+from cellbook.data.logs import indicator_columns
 from cellbook.data.logs.exports import read_exports
 from cellbook.data.logs.grouping import dated_cell
-from cellbook.data.published import nasa
+from cellbook.data.published import fleets, nasa, severson, wang2024
 from cellbook.data.published.random_walk import is_random_walk, read_random_walk
 from cellbook.data.storage import cache
-from cellbook.data.storage.download import KNOWN_CELLS, fetch
-from cellbook.data.storage.files import COMPRESSED, File, open_files, walk
+from cellbook.data.storage.download import KNOWN_CELLS, KNOWN_FLEETS, fetch
+from cellbook.data.storage.files import COMPRESSED, File, data_files, open_files
 from cellbook.data.tables.columns import listed
 from cellbook.errors import InputError
 
 # For each cell's name, a function that reads it, so that only the wanted cell is parsed.
 Readers = dict[str, Callable[[], Cell]]
+
+_FLEETS: dict[str, severson.Split | wang2024.Batches] = {**severson.FLEETS, **wang2024.FLEETS}
 
 
 def load(cell: str | os.PathLike[str], layout: Layout | None = None) -> Cell:
@@ -39,9 +42,10 @@ def load(cell: str | os.PathLike[str], layout: Layout | None = None) -> Cell:
     """
     first, *others = cells = load_cells(cell, layout, expect_one=True)
     if others:
+        join = "" if known_fleet(cell) else " or, if its files are parts of one test, give --join"
         raise InputError(
             f"{os.fspath(cell)} holds {len(cells)} cells ({listed([c.name for c in cells], 6)}): "
-            "pick one with --cell or, if its files are parts of one test, give --join."
+            f"pick one with --cell{join}."
         )
     return first
 
@@ -51,6 +55,8 @@ def load_fleet(cell: str | os.PathLike[str], layout: Layout | None = None) -> li
 
     A table with a column of names gives each of its cells. Files in a folder or zip are
     different cells, unless their names or their contents show that they continue one another.
+    The known fleets are `"severson-train"`, `"severson-primary"`, `"severson-secondary"`,
+    `"tongji-nca"` and `"xjtu"`. A file or folder of such a name is taken before the fleet.
 
     Args:
         cell: A known name, or a path.
@@ -61,24 +67,65 @@ def load_fleet(cell: str | os.PathLike[str], layout: Layout | None = None) -> li
 
 def load_cells(cell: str | os.PathLike[str], layout: Layout | None, expect_one: bool) -> list[Cell]:
     """The cells of a source. Files that may be of one cell or of several follow `expect_one`."""
-    path, name = _locate(cell)
-    reference = layout.reference if layout else None
-    layout = Layout() if name or layout is None else layout  # a known cell's format is known
-    key = cache.key(path, (name, layout, expect_one or name is not None))
+    layout = layout or Layout()
+    if fleet := known_fleet(cell):
+        cells = _fleet(fleet, layout.cell)
+    else:
+        path, name = _locate(cell)
+        if name is None:
+            return with_reference(_read(path, None, layout, expect_one), layout.reference)
+        cells = _read(path, name, Layout(), expect_one=True)  # a known cell's format is known
+    if layout.indicator_columns:  # no error, as the option may be meant for a source beside this
+        note = f"--indicator-columns does not apply to {fleet or name}, which has its own."
+        for each in cells:
+            each.notes = [*each.notes, note]
+    return with_reference(cells, layout.reference)
+
+
+def known_fleet(source: str | os.PathLike[str]) -> str | None:
+    """The known fleet that this names, in any letter case, unless it is a path that exists."""
+    if isinstance(source, str) and source.lower() in _FLEETS and not Path(source).exists():
+        return source.lower()
+    return None
+
+
+def _fleet(name: str, wanted: str | None) -> list[Cell]:
+    places = fleets.locate(name, _FLEETS[name].parts)
+    key = cache.key(places.values(), name)
+    cells = cache.read(key)
+    if cells is None:
+        with fleets.opened(places) as files:
+            cells = _FLEETS[name].read(files)
+        cache.write(key, cells)
+    if wanted is None:
+        return cells
+    if found := [cell for cell in cells if cell.name.lower() == str(wanted).lower()]:
+        return found
+    raise _no_such_cell(name, str(wanted), [cell.name for cell in cells])
+
+
+def _no_such_cell(source: object, wanted: str, names: Iterable[str]) -> InputError:
+    near = difflib.get_close_matches(wanted, names, n=6, cutoff=0)
+    return InputError(f"{source} has no cell {wanted!r}; the nearest: {listed(near)}.")
+
+
+def _read(path: Path, name: str | None, layout: Layout, expect_one: bool) -> list[Cell]:
+    key = cache.key(path, (name, layout, expect_one))
     cells = cache.read(key)
     if cells is None:
         with open_files(path) as files:
-            makers = choose_readers(files, path, name, layout, expect_one or name is not None)
+            makers = choose_readers(files, path, name, layout, expect_one)
             if (wanted := layout.cell) is not None and wanted not in makers:
-                near = difflib.get_close_matches(wanted, makers, n=6, cutoff=0)
-                raise InputError(f"{path} has no cell {wanted!r}; the nearest: {listed(near)}.")
+                raise _no_such_cell(path, wanted, makers)
             cells = [make() for each, make in makers.items() if wanted in (None, each)]
         cache.write(key, cells)
-    return with_reference(cells, reference)
+    return cells
 
 
 def fingerprint(cell: str) -> str:
-    """A key that changes when the cell's source or its reader does."""
+    """A key that changes when the source of a cell or a fleet does, or its reader."""
+    if fleet := known_fleet(cell):
+        return cache.key(fleets.locate(fleet, _FLEETS[fleet].parts).values(), fleet)
     return cache.key(*_locate(cell))
 
 
@@ -89,18 +136,20 @@ def _locate(cell: str | os.PathLike[str]) -> tuple[Path, str | None]:
         return _in_data_folder(name) or fetch(name), name
     if text and Path(text).exists():
         return Path(text), None
-    near = difflib.get_close_matches(text.upper(), KNOWN_CELLS, n=3, cutoff=0.5)
+    near = _near_fleets(text) or difflib.get_close_matches(text.upper(), KNOWN_CELLS, 3, 0.5)
     hint = f" Did you mean {' or '.join(near)}?" if near else ""
     raise InputError(f"{text!r} is neither a file, a folder nor a known cell.{hint}")
 
 
+def _near_fleets(text: str) -> list[str]:
+    text = text.lower()
+    begun = [name for name in _FLEETS if len(text) > 2 and text in name]
+    return begun or difflib.get_close_matches(text, _FLEETS, n=3, cutoff=0.7)
+
+
 def _in_data_folder(name: str) -> Path | None:
-    if not (setting := os.environ.get("CELLBOOK_DATA")):
-        return None
-    folder = Path(setting)
-    if not folder.is_dir():
-        raise InputError(f"The data folder {setting} does not exist.")
-    paths = walk(folder)
+    of_fleets = {source.name for sources in KNOWN_FLEETS.values() for source in sources}
+    paths = sorted(data_files(), key=lambda path: path.name in of_fleets)  # those are opened last
     for path in paths:
         if path.name in (f"{name}.mat", f"{name}.Rda", f"{name}.zip"):
             return path
@@ -132,10 +181,10 @@ def choose_readers(
     binaries = _nasa_binaries(files, name)
     dated = [file for file in files if name and dated_cell(file.name) == name]
     has_own_files = bool(name and (binaries or dated))
-    if not has_own_files and (in_layout := _nasa_csv_layout(files, name)):
-        return in_layout
-    if binaries:
-        return binaries
+    in_layout = {} if has_own_files else _nasa_csv_layout(files, name)
+    if published := in_layout or binaries:
+        indicator_columns.refuse(layout, path)
+        return published
     if not files or (name and not dated and path.stem != name):
         raise InputError(f"{path}: found no file" + (f" of {name}." if name else "."))
     return read_exports(dated or files, name or _source_name(path), layout, expect_one)

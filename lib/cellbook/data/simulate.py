@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from cellbook.arrays import Array
-from cellbook.data.cell import SAMPLE_COLUMNS, Cell
+from cellbook.data import stand_ins
+from cellbook.data.cell import SAMPLE_COLUMNS, Cell, without_curves
 
 FULL_VOLT, EMPTY_VOLT = 4.2, 2.7
 SHORT_REST_SECOND, LONG_REST_SECOND = 600.0, 86400.0
+_NOTES = ["Simulated: these are not measurements."]
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def simulate(truth: Truth, name: str = "simulated", seed: int = 0) -> Cell:
             "capacity_ah": np.column_stack([np.full(truth.cycles, np.nan), capacity]).ravel(),
         }
     )
-    return Cell(name, samples, records, ["Simulated: these are not measurements."], simulated=True)
+    return Cell(name, samples, records, _NOTES, simulated=True)
 
 
 def _run(
@@ -142,6 +144,19 @@ def simulated_twin(name: str) -> Cell:
         resistance_ohm=truth.resistance_ohm * resistance,
     )
     return simulate(truth, name, seed)
+
+
+def stand_in_fleet(name: str) -> list[Cell]:
+    """A few simulated cells that stand in for a known fleet.
+
+    They have its size of cell, its rough length of life, and indicators of the same names.
+    """
+    cells = []
+    for life in stand_ins.lives(name):
+        records = {"capacity_ah": life.capacity_ah}
+        cells.append(without_curves(life.name, records, _NOTES, indicators=life.indicators()))
+        cells[-1].simulated = True
+    return cells
 
 
 def simulated_fleet(count: int, seed: int = 0) -> list[Cell]:

@@ -6,5 +6,6 @@ Read `exports`, which directs the rest. A table of samples becomes runs in `time
 order. `cycling` cuts them into charges and discharges, by what `charge_flow` says of the current
 and `counters` of the charge; `fragments` tells a log that has no discharge.
 A table with one row for each cycle takes the short way, through `capacities`. `labels` and `ages`
-read what a study says of each cycle's purpose, and the age of check-ups that have no cycle number.
+read what a study says of each cycle's purpose, and the age of check-ups that have no cycle number;
+`indicator_columns` reads the columns that a user names as indicators.
 """

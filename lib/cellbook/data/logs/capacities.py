@@ -8,7 +8,7 @@ import pandas as pd
 
 from cellbook.data.cell import Cell, without_curves
 from cellbook.data.layout import CYCLES, OWN_UNITS, RELATIVE_UNITS, Layout
-from cellbook.data.logs import ages, grouping, labels
+from cellbook.data.logs import ages, grouping, indicator_columns, labels
 from cellbook.data.logs.ages import Ages
 from cellbook.data.logs.time_series import cell_names
 from cellbook.data.tables import columns, parsing
@@ -21,13 +21,15 @@ LARGEST_AH = 50  # a capacity with no unit that is larger than this may be in mA
 SURELY_MAH = 600
 LARGEST_FRACTION = 2  # a state of health with no unit that is larger than this is a percentage
 MOST_RESUMED = 0.1  # share of the rows that may repeat a cycle's number because a test was resumed
+_MEASURED = ["capacity", "label"]  # indicators have no say in whether two rows are the same
 
 
 @dataclass
 class Series:
     """What one file or sheet holds of one cell.
 
-    `rows` has `capacity` and `label`, and is indexed by cycle or, if there are `ages`, by age.
+    `rows` has `capacity`, `label` and any indicators, and is indexed by cycle or, if there are
+    `ages`, by age.
     """
 
     table: Table
@@ -68,13 +70,20 @@ def read_series(table: Table, layout: Layout) -> list[Series]:
         wanted["cycle"] = (found["cycle"].position, "number")
     texts = {"cell": found.get("cell"), "label": label}
     age_columns = {f"age {count}": column for count, column in enumerate(clocks)}
-    texts |= age_columns
+    taken = {"capacity": found[role], "cycle": found.get("cycle"), "cell": found.get("cell")}
+    indicators = indicator_columns.find(table, layout, taken)
+    texts |= age_columns | indicators
     wanted |= {name: (column.position, "text") for name, column in texts.items() if column}
     rows = table.read(wanted, keep="" if "cycle" in wanted else "cell", ages=age_columns)
     names = cell_names(rows.pop("cell"), table) if "cell" in rows else pd.Series("", rows.index)
     rows["label"] = labels.tidied(rows["label"], label, layout) if label else ""
+    for key, column in indicators.items():
+        rows[key] = indicator_columns.numbers(rows[key], column, table)
 
     notes = [f"Read one capacity for each cycle from {found[role].header!r}.", *table.notes]
+    if indicators:
+        headers = columns.listed([column.header for column in indicators.values()])
+        notes.append(f"Read indicators from {headers}; none may hold what was known only later.")
     rows["capacity"], unit = _in_unit(rows["capacity"], role, found[role], table, layout, notes)
     age = _ages(rows, clocks, names, table, layout)
     if age:
@@ -85,14 +94,14 @@ def read_series(table: Table, layout: Layout) -> list[Series]:
     else:
         rows["cycle"] = names.groupby(names).cumcount() + 1.0
         notes.append("No column numbers the cycles, so each row is taken to be the next cycle.")
-    rows = rows[["cycle", "capacity", "label"]]
+    rows = rows[["cycle", *_MEASURED, *indicators]]
     names = _one_spelling(names[rows.index], rows["cycle"], notes)
 
     series = []
     for name, part in rows.groupby(names, sort=False):
         if len(part) > 1 or part["capacity"].notna().all():
             own = list(notes)
-            part = _each_once(part, own)
+            part = _each_once(part, "cycle", own)
             part = _by_age(part, own) if age else _by_cycle(part, table, layout, own)
             series.append(Series(table, str(name), part, unit, age, own))
     return series
@@ -170,10 +179,11 @@ def _one_spelling(names: pd.Series, cycle: pd.Series, notes: list[str]) -> pd.Se
     return names
 
 
-def _each_once(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    if repeats := rows.duplicated().sum():
+def _each_once(rows: pd.DataFrame, when: str, notes: list[str]) -> pd.DataFrame:
+    again = rows.duplicated([when, *_MEASURED])
+    if repeats := again.sum():
         notes.append(f"{repeats} rows are there twice and are read once.")
-    return rows.drop_duplicates() if repeats else rows
+    return rows[~again] if repeats else rows
 
 
 def _by_age(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -246,7 +256,7 @@ def cell_from_series(name: str, parts: list[Series], notes: list[str]) -> Cell:
         )
     if first.ages:
         rows = pd.concat([part.rows for part in parts]).reset_index(names="age")
-        rows = _each_once(rows, notes).sort_values("age", kind="stable")
+        rows = _each_once(rows, "age", notes).sort_values("age", kind="stable")
         if first.ages.dated:
             rows["age"] -= rows["age"].iloc[0]
     else:
@@ -254,7 +264,8 @@ def cell_from_series(name: str, parts: list[Series], notes: list[str]) -> Cell:
     records = {"capacity_ah": rows["capacity"]} | ({"age": rows["age"]} if first.ages else {})
     if (label := rows["label"].fillna("")).any():
         records["label"] = label
-    return without_curves(name, records, list(dict.fromkeys(notes)), *first.units[:2])
+    indicators = indicator_columns.of_rows(rows, name)
+    return without_curves(name, records, list(dict.fromkeys(notes)), *first.units[:2], indicators)
 
 
 def _in_turn(parts: list[Series], notes: list[str]) -> pd.DataFrame:
@@ -264,7 +275,7 @@ def _in_turn(parts: list[Series], notes: list[str]) -> pd.DataFrame:
     rows = parts[0].rows
     for count, part in enumerate(parts[1:], start=1):
         file, own = grouping.label(part.table), part.rows
-        if any(own.equals(other.rows) for other in parts[:count]):
+        if any(own[_MEASURED].equals(other.rows[_MEASURED]) for other in parts[:count]):
             notes.append(f"{file} is read once, as its rows are in another file too.")
             continue
         notes.append(f"The cycles of {file} are counted on from {rows.index[-1]}.")

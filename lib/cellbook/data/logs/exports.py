@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from cellbook.data.cell import Cell
 from cellbook.data.layout import Layout
-from cellbook.data.logs import capacities, grouping, joining
+from cellbook.data.logs import capacities, grouping, indicator_columns, joining
 from cellbook.data.logs.capacities import Series
 from cellbook.data.logs.cycling import cell_from_runs
 from cellbook.data.logs.time_series import Run, read_runs
@@ -39,6 +39,7 @@ def read_exports(
         series = [part for table in tables for part in capacities.read_series(table, layout)]
         groups = _cells(series, source, layout.join, capacities.carry_on, {})
         return {n: partial(capacities.cell_from_series, n, p, notes) for n, p in groups.items()}
+    indicator_columns.refuse(layout, tables[0].place)
 
     def one_cell(runs: list[Run]) -> bool:
         runs = joining.distinct(runs)[0]

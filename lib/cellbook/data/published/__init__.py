@@ -2,4 +2,5 @@
 
 In: the set's `File`s. Out: a `Cell`. Read `nasa` first; `random_walk` is NASA's other set.
 CALCE's files are ordinary exports, which `logs` reads.
+`severson` and `wang2024` read the known fleets, whose files `fleets` finds.
 """

@@ -1,18 +1,24 @@
 """Parsed cells kept as Parquet, so that each source is parsed once."""
 
+import base64
 import hashlib
 import json
 import os
 import tempfile
+import zlib
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import platformdirs
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cellbook.data.cell import Cell
+from cellbook.data.indicators import NO_INDICATORS, Indicators
 from cellbook.data.storage.files import walk
 
 FORMAT_VERSION = 3  # adds units, labels and ages; a file of format 2 reads as one without them
@@ -24,12 +30,13 @@ def cache_folder() -> Path:
     return Path(os.environ.get("CELLBOOK_CACHE") or platformdirs.user_cache_dir("cellbook"))
 
 
-def key(path: Path, options: object) -> str:
+def key(source: Path | Iterable[Path], options: object) -> str:
     """Changes with the source's files and with the readers, whose source code is their version."""
     digest = hashlib.sha256(repr((FORMAT_VERSION, options)).encode())
     for reader in sorted(READERS.rglob("*.py")):
         digest.update(reader.read_bytes())
-    for file in walk(path.resolve()):
+    paths = [source] if isinstance(source, Path) else sorted(set(source))
+    for file in (file for path in paths for file in walk(path.resolve())):
         stat = file.stat()
         digest.update(repr((str(file), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)).encode())
     return digest.hexdigest()[:32]
@@ -37,6 +44,24 @@ def key(path: Path, options: object) -> str:
 
 def _path(key: str) -> Path:
     return cache_folder() / "cells" / f"{key}.parquet"
+
+
+def _packed(indicators: Indicators) -> dict[str, Any] | None:
+    """The values as bytes, row by row: a fleet's would take long to parse from decimal text."""
+    if not indicators.names:
+        return None
+    content = indicators.values.astype("<f8").tobytes()
+    text = base64.b64encode(content).decode()
+    return {"names": indicators.names, "values": text, "crc32": zlib.crc32(content)}
+
+
+def _unpacked(packed: dict[str, Any] | None) -> Indicators:
+    if not packed:
+        return NO_INDICATORS
+    names, content = tuple(packed["names"]), base64.b64decode(packed["values"])
+    if zlib.crc32(content) != packed["crc32"]:
+        raise ValueError("damaged indicators")
+    return Indicators(names, np.frombuffer(content, "<f8").reshape(-1, len(names)))
 
 
 def read(key: str) -> list[Cell] | None:
@@ -48,8 +73,8 @@ def read(key: str) -> list[Cell] | None:
         for about in json.loads(table.schema.metadata[b"cellbook"])["cells"]:
             own = table.select(about.get("columns", table.column_names))
             samples = own.slice(start, about["samples"]).to_pandas()
-            units = about.get("units", {})
-            cells.append(Cell(about["name"], samples, about["records"], about["notes"], **units))
+            more = about.get("units", {}) | {"indicators": _unpacked(about.get("indicators"))}
+            cells.append(Cell(about["name"], samples, about["records"], about["notes"], **more))
             start += about["samples"]
         return cells
     except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
@@ -66,6 +91,7 @@ def write(key: str, cells: list[Cell]) -> None:
             "samples": len(cell.samples),
             "columns": list(cell.samples.columns),  # cells of one source can differ in these
             "records": {column: values.tolist() for column, values in cell._records.items()},
+            "indicators": _packed(cell._given),  # those from samples follow from the rest
         }
         for cell in cells
     ]

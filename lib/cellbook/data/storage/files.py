@@ -7,6 +7,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import shutil
 import tempfile
 import zipfile
@@ -142,6 +143,15 @@ def walk(path: Path) -> list[Path]:
         return [path]
     below = (p for p in path.rglob("*") if not _hidden(p.relative_to(path).parts))
     return sorted(p for p in below if p.is_file())
+
+
+def data_files() -> list[Path]:
+    """The files in the data folder, `CELLBOOK_DATA`; none if that is not set."""
+    if not (setting := os.environ.get("CELLBOOK_DATA")):
+        return []
+    if not Path(setting).is_dir():
+        raise InputError(f"The data folder {setting} does not exist.")
+    return walk(Path(setting))
 
 
 @contextmanager

@@ -113,7 +113,7 @@ class Table:
             for position, gaps in unread.items():
                 words |= gaps
                 if (gaps & of_numbers).any():
-                    raise self._not_a_number(block[position][gaps & of_numbers], position)
+                    raise self.not_a_number(block[position][gaps & of_numbers], position)
             extra = block[beyond][numeric].dropna()
             if len(extra := extra[parsing.text(extra) != ""]):
                 raise InputError(
@@ -137,7 +137,7 @@ class Table:
             return parsing.percentages(column, self.decimal)
         return parsing.durations(column)
 
-    def _not_a_number(self, column: pd.Series, position: int) -> InputError:
+    def not_a_number(self, column: pd.Series, position: int) -> InputError:
         value = str(column.iloc[0])[:40]
         other = "point" if self.decimal == "comma" else "comma"
         hint = ""

@@ -1,0 +1,173 @@
+"""The indicators of a cell with samples: from each discharge's Q(V), and the charge before it.
+
+A cell's flags and kinds of cycle are judged over its whole record, so nothing here reads them.
+The same faults are looked for among a cycle and those before it, and no row can change later.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cellbook.arrays import Array
+from cellbook.data import flags
+from cellbook.data.indicators import EARLY_CYCLE, Indicators, delta_q, early_row
+from cellbook.data.kinds.sorting import CONDITIONS, is_check, is_no_capacity
+from cellbook.data.operations import SAMPLE_COLUMNS
+
+CHARGE_STATISTICS = (
+    "cc_charge_time_second",
+    "cv_charge_time_second",
+    "cc_charge_ah",
+    "cv_charge_ah",
+    "mean_charge_voltage_volt",
+)
+
+GRID_POINTS = 1000  # as in Severson et al.
+LOADED = 0.01  # share of an operation's working current that separates load from an offset
+EVEN_CURRENT = 0.2  # share by which the current may stray, as it does at constant power
+EVEN_CHARGE = 0.8  # share of a discharge that must flow at such a current, for Q(V) to exist
+SHORT_OF_GRID = 0.25  # share of the grid that a discharge may miss: its end is steep
+NEARLY_FULL = 0.995  # of a charge's last voltage; constant current cannot have ended below it
+TAPER = 0.03  # ... and has ended once the current has changed by this share
+IMPOSSIBLE = 1.5  # times the discharge's highest voltage, which no real charge reaches
+
+_TOLERANCES = np.array([CONDITIONS[name].tolerance for name in ("current", "upper")] + [0.5])
+
+
+class _Flow(NamedTuple):
+    """An operation from its first sample under load to its last. Current and charge are sizes."""
+
+    second: Array  # under load so far
+    volt: Array
+    ampere: Array
+    ah: Array  # moved so far
+    loaded: NDArray[np.bool_]
+    working_ampere: float  # half of the charge flows at a lower current
+
+
+def indicators_of(samples: pd.DataFrame, records: Mapping[str, np.ndarray]) -> Indicators:
+    """The statistics of the change in Q(V), and those of the preceding charge, for each cycle."""
+    is_discharge = records["kind"] == "discharge"
+    flows = _flows(samples, is_discharge, records["reader_flag"] == "")
+    ends = np.flatnonzero(is_discharge)
+    capacity = records["capacity_ah"][ends]
+    discharges = [flows[end] if q > 0 else None for end, q in zip(ends, capacity, strict=True)]
+    charges = [
+        _main_charge(flows[start:end], flows[end])
+        for start, end in zip(np.r_[0, ends + 1], ends, strict=False)
+    ]
+    labels = records["label"][ends] if "label" in records else np.full(len(ends), "")
+    by_discharge = _of_discharges(discharges, _settings(discharges, charges, labels))
+    return by_discharge.beside(_of_charges(charges, capacity))
+
+
+def _flows(
+    samples: pd.DataFrame, is_discharge: NDArray[np.bool_], sound: NDArray[np.bool_]
+) -> list[_Flow | None]:
+    time, volt, current = (samples[name].to_numpy(float) for name in SAMPLE_COLUMNS[:3])
+    cuts = samples["operation"].to_numpy().searchsorted(np.arange(1, len(sound) + 2))
+    return [
+        _flow(time[a:b], volt[a:b], -current[a:b] if outward else current[a:b]) if wanted else None
+        for a, b, outward, wanted in zip(cuts[:-1], cuts[1:], is_discharge, sound, strict=True)
+    ]
+
+
+def _flow(time: Array, volt: Array, ampere: Array) -> _Flow | None:
+    """None if samples are missing or too few."""
+    if len(time) < flags.MIN_SAMPLES or not np.isfinite((time + volt + ampere).sum()):
+        return None
+    ampere = np.maximum(ampere, 0)
+    step = time[1:] - time[:-1]
+    moved = (ampere[1:] + ampere[:-1]) * step / 7200
+    order = ampere[1:].argsort()
+    ranked = moved[order].cumsum()
+    if ranked[-1] <= 0:
+        return None
+    working = ampere[1:][order[ranked.searchsorted(ranked[-1] / 2)]]
+    loaded = ampere > LOADED * working
+    rows = loaded.nonzero()[0]
+    if len(rows) < flags.MIN_SAMPLES:
+        return None
+    flowing = loaded[1:] & loaded[:-1]
+    second, ah = np.zeros((2, len(time)))
+    second[1:], ah[1:] = (step * flowing).cumsum(), (moved * flowing).cumsum()
+    span = slice(rows[0], rows[-1] + 1)
+    if ah[-1] <= 0 or working <= 0:
+        return None
+    return _Flow(second[span], volt[span], ampere[span], ah[span], loaded[span], working)
+
+
+def _main_charge(charges: list[_Flow | None], discharge: _Flow | None) -> _Flow | None:
+    """The largest real charge among those since the previous discharge."""
+    limit = max(flags.MAX_VOLT, IMPOSSIBLE * discharge.volt.max()) if discharge else np.inf
+    real = [charge for charge in charges if charge and charge.volt.max() < limit]
+    return max(real, key=lambda charge: charge.ah[-1], default=None)
+
+
+def _settings(
+    discharges: list[_Flow | None], charges: list[_Flow | None], labels: np.ndarray
+) -> Array:
+    """How each cycle was run, on the scales of `_TOLERANCES`. All NaN if it has no Q(V) curve."""
+    purposes = {name: np.nan if is_no_capacity(name) else is_check(name) for name in set(labels)}
+    settings = np.full((len(discharges), len(_TOLERANCES)), np.nan)
+    for row, (flow, charge, label) in enumerate(zip(discharges, charges, labels, strict=True)):
+        if flow and _is_even(flow) and not np.isnan(purposes[label]):
+            upper = np.log(charge.volt[-1]) if charge and charge.volt[-1] > 0 else np.nan
+            settings[row] = np.log(flow.working_ampere), upper, purposes[label]
+    return settings
+
+
+def _is_even(flow: _Flow) -> bool:
+    even = np.abs(flow.ampere[1:] - flow.working_ampere) <= EVEN_CURRENT * flow.working_ampere
+    return bool((flow.ah[1:] - flow.ah[:-1]) @ even >= EVEN_CHARGE * flow.ah[-1])
+
+
+def _alike(settings: Array, others: Array) -> NDArray[np.bool_]:
+    """Whether each cycle has a curve, and no known setting in which it differs."""
+    return np.isfinite(settings[:, 0]) & ~(np.abs(settings - others) > _TOLERANCES).any(axis=1)
+
+
+def _of_discharges(discharges: list[_Flow | None], settings: Array) -> Indicators:
+    curves = np.full((len(discharges), GRID_POINTS), np.nan)
+    has_curve = np.isfinite(settings[:, 0])
+    recent = pd.DataFrame(settings[has_curve]).rolling(EARLY_CYCLE, min_periods=1)
+    usual = has_curve.copy()
+    usual[has_curve] = _alike(settings[has_curve], recent.median().to_numpy())
+    delivered = np.array([flow.ah[-1] if flow else np.nan for flow in discharges])
+    early = early_row(np.where(usual, delivered, np.nan))
+    if early is None or (first := discharges[early]) is None:
+        return delta_q(curves)
+
+    top, bottom = first.volt[0], first.volt[first.loaded].min()
+    grid = np.linspace(top, bottom, GRID_POINTS)
+    for row in np.flatnonzero(_alike(settings, settings[early])):
+        if flow := discharges[row]:
+            lowest = np.minimum.accumulate(flow.volt[flow.loaded])
+            if lowest[-1] < bottom + SHORT_OF_GRID * (top - bottom):
+                curves[row] = np.interp(-grid, -lowest, flow.ah[flow.loaded])
+    return delta_q(curves, early)
+
+
+def _of_charges(charges: list[_Flow | None], capacity_ah: Array) -> Indicators:
+    """NaN for a partial charge: one that is far smaller than the discharges on both sides."""
+    delivered = np.where(capacity_ah > 0, capacity_ah, np.nan)
+    around = np.fmin(delivered, np.r_[np.nan, delivered][:-1])
+    values = np.full((len(charges), len(CHARGE_STATISTICS)), np.nan)
+    for row, flow in enumerate(charges):
+        if flow and flow.ah[-1] >= flags.PARTIAL * around[row]:
+            turn = _end_of_constant_current(flow)
+            second, ah = flow.second, flow.ah
+            mean_volt = ((flow.volt[1:] + flow.volt[:-1]) * (ah[1:] - ah[:-1])).sum() / (2 * ah[-1])
+            values[row, :4] = second[turn], second[-1] - second[turn], ah[turn], ah[-1] - ah[turn]
+            values[row, 4] = mean_volt
+    return Indicators(CHARGE_STATISTICS, values)
+
+
+def _end_of_constant_current(flow: _Flow) -> int:
+    """The last sample at the current with which the charge nears its final voltage."""
+    before = max(int((flow.volt >= NEARLY_FULL * flow.volt[-1]).argmax()) - 1, 0)
+    changed = np.abs(flow.ampere[before:] - flow.ampere[before]) > TAPER * flow.ampere[before]
+    return before + int(changed.argmax()) - 1 if changed.any() else len(flow.volt) - 1
