@@ -1,4 +1,4 @@
-"""One LSTM training in a compiled graph, against Keras fit at the same settings."""
+"""One LSTM training in NumPy, against Keras fit at the same settings."""
 
 import time
 
@@ -15,7 +15,7 @@ SEEDS = 20  # one column of the paper's Table 5 at five seeds a cell
 
 
 def measure() -> dict[str, float]:
-    """CPU seconds for each training of 200 units on 100 cycles. Our compiling is counted."""
+    """CPU seconds for each training of 200 units on 100 cycles. Keras's tracing is counted."""
     cell = simulated_twin("B0005").until(100)
     x = standardise(inputs(discharge_table(cell), (3.6, 3.5)), 100)
     capacity = cell.cycles["discharge_capacity_ah"].to_numpy()

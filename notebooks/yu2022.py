@@ -18,7 +18,7 @@
 # check it against brute force, to derive an LSTM from a running average, and to train one in Keras.
 # **You need** the {doc}`primer <primer>`, Kirchhoff's laws, binary numbers, partial derivatives, the chain rule,
 # matrix products and some NumPy. Allow 75 minutes to read the lecture and 30 for the audit of the paper's results.
-# The lecture runs in under a minute, and the audit in about five minutes.
+# The lecture runs in under a minute, and the audit in about two minutes.
 #
 # ```{admonition} The verdict
 # - **The paper claims:** A discharge's first voltage drop and its time across a voltage band give four cells' capacity within
@@ -815,7 +815,8 @@ sequences.shape
 # %%
 def network(steps=1):
     keras.utils.set_random_seed(seed)
-    lstm, dense = keras.layers.LSTM(units), keras.layers.Dense(1, activation="tanh")
+    lstm = keras.layers.LSTM(units, unroll=True)  # faster for short sequences
+    dense = keras.layers.Dense(1, activation="tanh")
     model = keras.Sequential([keras.Input((steps, 2)), lstm, dense])
     model.compile(optimizer=keras.optimizers.Adam(), loss="mean_squared_error")
     return model
@@ -1944,8 +1945,8 @@ chapter.table(table, "Bands chosen for extrapolation", ".2f")
 # %% [markdown]
 # ## Appendix: backpropagation through the gates
 #
-# The book trains over a thousand networks, so the library compiles the whole of a training into
-# one program for TensorFlow, the engine under Keras, with the slopes written out. Here they are for one unit. Write $\delta c_n$ for $\partial L / \partial c_n$, and likewise for the other quantities.
+# The book trains some two thousand networks, each so small that Keras would spend longer on its preparations
+# than on the sums. So the library trains them in NumPy, with the slopes written out. Here they are for one unit. Write $\delta c_n$ for $\partial L / \partial c_n$, and likewise for the other quantities.
 # We work from the last cycle of a sequence back to the first. The last has no next cycle, so its terms in $n + 1$ are zero.
 #
 # The output $u_n$ reaches the loss through the dense layer, and through the four sums of the next cycle. Suppose that we have added those parts to get $\delta u_n$.
@@ -1975,7 +1976,8 @@ chapter.table(table, "Bands chosen for extrapolation", ".2f")
 # \frac{\partial L}{\partial \mathbf{b}} = \sum_n \delta \mathbf{a}_n .
 # $$
 #
-# Keras, which applies the chain rule automatically, adds to these sums in every cycle. The library stores the rows $\delta \mathbf{a}_n$ and waits until the pass is over, when each sum is one matrix product.
+# Keras, which applies the chain rule automatically, adds to these sums in every cycle. The library stores the rows $\delta \mathbf{a}_n$ and waits until the pass is over, when matrix products give each sum at once.
+# In a sequence of one cycle, $c_{n-1}$ and $\mathbf{u}_{n-1}$ are zero. The forget gate and $\mathbf{W}_u$ then have no slope, and the library leaves them out.
 # `make bench` times this against Keras's `fit`, and checks that both give the same estimates from the same initial weights.
 
 # %% tags=["remove-cell", "own-cell"]

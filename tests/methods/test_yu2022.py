@@ -22,14 +22,14 @@ def test_rates_follow_the_papers_table():
     assert Reading().rates() == pytest.approx([0.005] * 30 + [0.001] * 70)
 
 
-def test_tensorflow_loads_late_says_nothing_and_repeats_itself():
+def test_training_needs_no_tensorflow_says_nothing_and_repeats_itself():
     program = """
 import sys, numpy as np
 from cellbook.methods.yu2022 import Reading
-assert "tensorflow" not in sys.modules
 x = np.linspace(0, 1, 20)[:, None]
 runs = [Reading().estimate(x, x[:15, 0], seed, 8, 10) for seed in (1, 1, 2)]
 assert (runs[0] == runs[1]).all() and (runs[0] != runs[2]).any()
+assert "tensorflow" not in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
@@ -69,14 +69,6 @@ def test_impossible_omissions_are_refused(values, omitted, used):
         grades_without(np.arange(10.0), np.arange(float(values)), omitted, used)
 
 
-class Spy:
-    """A reading that keeps what it is shown, and answers with the first input."""
-
-    def estimate(self, x, known, seed, units, epochs):
-        self.x, self.known, self.epochs = x, known, epochs
-        return x[:, 0]
-
-
 @pytest.mark.parametrize(
     ("protocol", "known", "scored", "shared"),
     [
@@ -87,18 +79,18 @@ class Spy:
     ],
 )
 def test_a_protocol_trains_and_scores_where_it_says(protocol, known, scored, shared):
-    capacity, spy = np.linspace(2, 1, 20), Spy()
-    measured, estimate = protocol.run(spy, capacity[:, None], capacity, 12, seed=0)
-    assert (len(spy.known), len(measured)) == (known, scored)
-    assert len(set(spy.known) & set(measured)) == shared
-    assert (estimate == measured).all()
-    assert (np.diff(spy.known) < 0).all() == (protocol.trains_on != "random")
+    capacity = np.linspace(2, 1, 20)
+    x, learned, measured = protocol.arrange(capacity[:, None], capacity, 12, seed=0)
+    assert (len(learned), len(measured)) == (known, scored)
+    assert len(set(learned) & set(measured)) == shared
+    assert (x[:known, 0] == learned).all() and (x[-scored:, 0] == measured).all()
+    assert (np.diff(learned) < 0).all() == (protocol.trains_on != "random")
 
 
-def test_a_protocol_adds_steps_and_the_previous_capacity():
-    capacity, spy = np.array([2.0, 1.9, 1.7, 1.4]), Spy()
-    Protocol(4, previous_capacity=True).run(spy, np.zeros((4, 1)), capacity, 2, 0, epochs=10)
-    assert (spy.epochs, spy.x[:, 1].tolist()) == (40, [2.0, 2.0, 1.9, 1.7])
+def test_a_protocol_adds_the_previous_capacity():
+    capacity = np.array([2.0, 1.9, 1.7, 1.4])
+    x, _, _ = Protocol(previous_capacity=True).arrange(np.zeros((4, 1)), capacity, 2, 0)
+    assert x[:, 1].tolist() == [2.0, 2.0, 1.9, 1.7]
 
 
 @pytest.mark.parametrize(

@@ -17,10 +17,11 @@ class Level:
     """A reading that answers with the last capacity that it was shown, plus a hundredth a seed."""
 
     def __init__(self):
-        self.shown = []
+        self.shown, self.steps = [], []
 
     def estimate(self, x, known, seed, units, epochs):
         self.shown.append(x)
+        self.steps.append(epochs)
         return np.full(len(x), known[-1] + seed / 100)
 
 
@@ -64,6 +65,17 @@ def test_a_repeat_gives_the_median_seed(study, keep_band, searched):
     errors = study.repeat(reading, Protocol(), [("B0005", 3, 3)], [0, 1, 9], keep_band)
     assert errors.to_numpy() == pytest.approx(study.errors(Level(), "B0005", slice(120, None), [1]))
     assert np.array_equal(reading.shown[0], study.indicators("B0005", searched, 3))
+
+
+def test_a_network_is_trained_again_only_if_its_training_differs(study):
+    reading, keys = Level(), [("B0005", 2, 3)]
+    study.estimates(reading, "B0005", 100, 3, [0, 1])
+    on_test = study.repeat(reading, Protocol(), keys, [1])
+    on_all = study.repeat(reading, Protocol(scores="all"), keys, [1])
+    assert reading.steps == [10, 10] and on_test.item() != on_all.item()
+    for protocol in Protocol(4), Protocol(previous_capacity=True), Protocol(trains_on="all"):
+        study.repeat(reading, protocol, keys, [1])
+    assert reading.steps[2:] == [40, 10, 10]
 
 
 def test_lines_agree_with_scikit_learn(study):

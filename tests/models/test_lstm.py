@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cellbook.methods.yu2022 import Reading
+from cellbook.models.lstm import LSTM, initial_weights
 
 
 @pytest.mark.parametrize(
@@ -10,7 +11,6 @@ from cellbook.methods.yu2022 import Reading
 def test_training_matches_keras(window, output):
     from cellbook.models.backend import keras
     from cellbook.models.layers import stock_network
-    from cellbook.models.lstm import LSTM, initial_weights
 
     x = np.random.default_rng(0).standard_normal((20, 2))
     y = np.tanh(x[:, 0]) / 2
@@ -32,3 +32,12 @@ def test_training_matches_keras(window, output):
         np.testing.assert_allclose(mine, theirs, atol=1e-4)
     np.testing.assert_allclose(ours.predict(x), model.predict_on_batch(batch).ravel(), atol=1e-5)
     np.testing.assert_allclose(ours.predict(x[:9]), ours.predict(x)[:9], atol=1e-7)
+
+
+@pytest.mark.parametrize("window", [None, 1, 2])
+def test_training_leaves_the_shared_initial_weights_alone(window):
+    x = np.random.default_rng(0).standard_normal((9, 2))
+    before = [each.copy() for each in initial_weights(2, 4, 0)]
+    for trained in LSTM([0.01] * 3, 4, window).fit(x, x[:, 0] / 9).weights_:
+        trained += 1
+    assert all(map(np.array_equal, before, initial_weights(2, 4, 0)))

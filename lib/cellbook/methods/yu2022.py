@@ -7,7 +7,6 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.stats import zscore
 from sklearn.linear_model import LinearRegression
 
 from cellbook.arrays import Array
@@ -23,6 +22,7 @@ from cellbook.methods.any_cell import (
     stride,
     thinned,
 )
+from cellbook.models.lstm import LSTM
 
 Band = tuple[float, float]
 
@@ -32,7 +32,10 @@ TOP_VOLT = 3.75
 
 def grade(capacity: ArrayLike, indicator: ArrayLike) -> float:
     """The grey grade of one indicator, with both series as z-scores."""
-    return float(grey_grades(zscore(capacity), zscore(indicator))[0])
+    series = (np.asarray(values, dtype=float) for values in (capacity, indicator))
+    with np.errstate(invalid="ignore"):  # a constant series has no z-scores, and so no grade
+        reference, candidate = ((values - values.mean()) / values.std() for values in series)
+    return float(grey_grades(reference, candidate)[0])
 
 
 def decode(code: int, top_volt: float = TOP_VOLT) -> Band:
@@ -51,11 +54,11 @@ def landscape(
     table: pd.DataFrame, capacity: ArrayLike, floor_volt: float, top_volt: float = TOP_VOLT
 ) -> pd.Series:
     """The search's fitness: the grade of each valid code whose band all rows pass through."""
-    grades = {}
+    grades, passed = {}, dict(zip(table.columns, table.to_numpy().T, strict=True))
     for code in range(1 << 9):
         band = decode(code, top_volt)
         if code & 15 <= 10 and band[1] >= floor_volt:
-            seconds = inputs(table, band)[:, 0]
+            seconds = passed[band[1]] - passed[band[0]]
             if seconds.std() > 0:
                 grades[code] = grade(capacity, seconds)
     return pd.Series(grades, dtype=float)
@@ -115,8 +118,6 @@ class Reading:
         self, x: Array, capacity: Array, seed: int, units: int = 200, epochs: int = 100
     ) -> Callable[[Array], Array]:
         """Learn these capacities from `x`. The result gives capacities in Ah for any such rows."""
-        from cellbook.models.lstm import LSTM  # TensorFlow takes seconds to load
-
         centre, scale = {
             "centred": (capacity.mean(), 1.0),
             "z-score": (capacity.mean(), capacity.std()),

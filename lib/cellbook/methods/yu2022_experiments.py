@@ -1,12 +1,11 @@
 """The experiments of Yu et al. (2022) on NASA's four cells, each over many seeds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import product
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, cpu_count, delayed
-from sklearn.metrics import mean_absolute_percentage_error
 
 from cellbook.arrays import Array
 from cellbook.data.cell import Cell
@@ -27,13 +26,14 @@ PRINTED_BAND = {
     "B0018": (3.6, 3.5),
 }
 FIXED_BAND = (3.8, 3.5)
-MOST_WORKERS = 4  # each loads TensorFlow
+MOST_WORKERS = 4  # each takes seconds to start
 
 Key = tuple[str, int, int]  # cell, allocation and strategy
+Job = tuple[Array, Array, int]  # all inputs, the capacities to learn, and a seed
 
 
 def _mape(measured: Array, estimate: Array) -> float:
-    return 100 * float(mean_absolute_percentage_error(measured, estimate))
+    return 100 * float(np.mean(np.abs(estimate - measured) / measured))
 
 
 class Experiments:
@@ -54,6 +54,7 @@ class Experiments:
             name: self._logged_ah(name).drop(OMITTED[name]).to_numpy() for name in cells
         }
         self._landscapes: dict[tuple[str, int], pd.Series] = {}
+        self._trained: dict[Hashable, Array] = {}
         self._parallel = Parallel(n_jobs=min(cpu_count(), MOST_WORKERS) if parallel else 1)
 
     def _logged_ah(self, name: str) -> pd.Series:
@@ -82,8 +83,17 @@ class Experiments:
     ) -> Array:
         """Capacities in Ah as (seed, cycle), learned from the first `train` cycles."""
         x, known = self.indicators(name, train, strategy), self.capacity[name][:train]
+        return np.array(self._train(reading, [(x, known, seed) for seed in seeds], self.epochs))
+
+    def _train(self, reading: Reading, jobs: Sequence[Job], steps: int) -> list[Array]:
+        """The estimates of each job. A network that several experiments share is trained once."""
+        settings = reading, self.units, steps
+        keys = [(settings, x.shape, x.tobytes(), known.tobytes(), seed) for x, known, seed in jobs]
+        new = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._trained}
         run = delayed(reading.estimate)
-        return np.array(self._parallel(run(x, known, s, self.units, self.epochs) for s in seeds))
+        estimates = self._parallel(run(*job, self.units, steps) for job in new.values())
+        self._trained.update(zip(new, estimates, strict=True))
+        return [self._trained[key] for key in keys]
 
     def errors(self, reading: Reading, name: str, scored: slice, seeds: Iterable[int]) -> Array:
         """For each seed, strategy 3's MAPE (%) on some cycles after training on all before them."""
@@ -99,13 +109,16 @@ class Experiments:
         keep_band: bool = False,
     ) -> pd.Series:
         """The median MAPE (%) of each experiment. `keep_band` searches allocation 2 alone."""
-        jobs, run = [], delayed(protocol.run)
+        jobs, scored = [], []
         for (name, allocation, strategy), seed in product(keys, seeds):
             train = TRAINING[name][allocation - 1]
             x = self.indicators(name, TRAINING[name][1] if keep_band else train, strategy)
-            jobs.append(run(reading, x, self.capacity[name], train, seed, self.units, self.epochs))
-        errors = np.reshape([_mape(*pair) for pair in self._parallel(jobs)], (len(keys), -1))
-        return pd.Series(np.median(errors, axis=1), keys)
+            x, known, measured = protocol.arrange(x, self.capacity[name], train, seed)
+            jobs.append((x, known, seed))
+            scored.append(measured)
+        runs = self._train(reading, jobs, protocol.steps_per_epoch * self.epochs)
+        errors = [_mape(q, run[-len(q) :]) for q, run in zip(scored, runs, strict=True)]
+        return pd.Series(np.median(np.reshape(errors, (len(keys), -1)), axis=1), keys)
 
     def line_error(self, name: str, train: int, x: Array) -> float:
         """The MAPE (%) after the first `train` cycles of a linear model fitted to those."""

@@ -10,7 +10,6 @@ from scipy.stats import zscore
 
 from cellbook.arrays import Array
 from cellbook.features.relation import grey_grades
-from cellbook.methods.yu2022 import Reading
 
 
 def grades_without(capacity: Array, indicator: Array, omitted: int, used: int) -> pd.Series:
@@ -46,24 +45,15 @@ class Protocol:
     trains_on: Literal["early", "random", "all"] = "early"
     scores: Literal["test", "all"] = "test"
 
-    def run(
-        self,
-        reading: Reading,
-        x: Array,
-        capacity: Array,
-        train: int,
-        seed: int,
-        units: int = 200,
-        epochs: int = 100,
-    ) -> tuple[Array, Array]:
-        """The measured and estimated capacities of the scored cycles, for a split at `train`."""
+    def arrange(
+        self, x: Array, capacity: Array, train: int, seed: int
+    ) -> tuple[Array, Array, Array]:
+        """The inputs, the first capacities, which are learned, and the last, which are scored."""
         if self.previous_capacity:
             x = np.column_stack([x, np.r_[capacity[0], capacity[:-1]]])
         if self.trains_on == "random":
             order = np.random.default_rng(seed).permutation(len(capacity))
             x, capacity = x[order], capacity[order]
         known = {"early": capacity[:train], "random": capacity[:train], "all": capacity}
-        steps = self.steps_per_epoch * epochs
-        estimate = reading.estimate(x, known[self.trains_on], seed, units, steps)
         first = {"test": train, "all": 0}[self.scores]
-        return capacity[first:], estimate[first:]
+        return x, known[self.trains_on], capacity[first:]

@@ -1,0 +1,143 @@
+"""An LSTM layer's outputs, and the slopes of a loss with respect to its weights, in NumPy.
+
+A layer is made for fixed inputs, as (step, sequence, input) with a last input of 1 for the bias.
+`forward` gives its outputs from a blank state. `backward` takes the slopes of the loss with respect
+to the dense layer's sums, and gives one slope for each of the layer's `weights`.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Single = NDArray[np.float32]
+
+_HALF, _ONE = np.float32(0.5), np.float32(1)
+# A sigmoid is (1 + tanh(a / 2)) / 2, so one call of tanh serves the gates i, f, g and o.
+_SHRINK = np.array([[0.5], [0.5], [1], [0.5]], dtype=np.float32)
+
+
+class Recurrent:
+    """Sequences of any length, held as (step, gate, unit, sequence): a gate is a block of memory.
+
+    Automatic differentiation adds to the slope of the recurrent matrix at every step. Here the
+    backward pass only collects the slopes of each step's sums, and one product then gives it.
+    """
+
+    def __init__(self, x: Single, kernel: Single, recurrent: Single) -> None:
+        self.x, self.weights = x.swapaxes(1, 2), [kernel.copy(), recurrent.copy()]
+        steps, sequences, units = *x.shape[:2], len(recurrent)
+        self._gates, self._d_gates = np.zeros((2, steps, 4, units, sequences), np.float32)
+        self._c, self._u = np.zeros((2, steps + 1, units, sequences), np.float32)
+        self._squashed, self._through, self._d_u = np.zeros((3, *self._u[1:].shape), np.float32)
+        self._shrink = np.tile(_SHRINK.repeat(units)[:, None], sequences)
+        # The same numbers with the four gates in one column, as the matrices make them.
+        self._sums = self._gates.reshape(steps, -1, sequences)
+        self._d_sums = self._d_gates.reshape(steps, -1, sequences)
+        # Each step's part of the arrays is cut out once, which takes as long as the arithmetic.
+        c, u, d_u = self._c, self._u, self._d_u
+        i, f, g, o = self._gates.swapaxes(0, 1)
+        forwards = self._sums, i, f, g, o, c[:-1], c[1:], self._squashed, u[:-1], u[1:]
+        backwards = self._d_sums, self._d_gates[:, :3], self._d_gates[:, 3], f, self._through, d_u
+        self._forwards = list(zip(*forwards, strict=True))
+        self._backwards = list(zip(*backwards, strict=True))
+
+    def keras_weights(self) -> tuple[Single, Single]:
+        """The kernel, with the bias as its last row, and the recurrent matrix."""
+        return self.weights[0], self.weights[1]
+
+    def forward(self) -> Single:
+        kernel, recurrent = (each.T for each in self.weights)
+        shrink, lift = self._shrink, _ONE - self._shrink
+        np.matmul(kernel, self.x, out=self._sums)
+        for n, (sums, i, f, g, o, last_c, c, squashed, last_u, u) in enumerate(self._forwards):
+            if n:
+                sums += recurrent.dot(last_u)
+            sums *= shrink
+            np.tanh(sums, sums)
+            sums *= shrink
+            sums += lift  # which makes them the gates
+            np.multiply(f, last_c, c)
+            c += i * g
+            np.multiply(o, np.tanh(c, squashed), u)
+        return self._u[1:].swapaxes(1, 2)
+
+    def backward(self, d_dense: Single, dense: Single) -> list[Single]:
+        self._own_factors()
+        np.multiply(d_dense[:, None], dense[:, None], out=self._d_u)
+        recurrent, d_c = self.weights[1], np.zeros_like(self._c[0])
+        passed_back = np.zeros_like(d_c)
+        for n in reversed(range(len(self._backwards))):
+            d_sums, of_memory, of_output, f, through, d_u = self._backwards[n]
+            d_u += passed_back
+            d_c += d_u * through
+            of_memory *= d_c
+            of_output *= d_u
+            if n:
+                d_c *= f
+                recurrent.dot(d_sums, passed_back)
+        return [_total(self.x, self._d_sums), _total(self._u[1:-1], self._d_sums[1:])]
+
+    def _own_factors(self) -> None:
+        """The factors of each slope that do not depend on later steps, for all steps at once."""
+        i, _, g, o = self._gates.swapaxes(0, 1)
+        d_i, d_f, d_g, d_o = self._d_gates.swapaxes(0, 1)
+        np.subtract(_ONE, self._gates, out=self._d_gates)
+        self._d_gates *= self._gates  # the slope of a sigmoid
+        d_i *= g
+        d_f *= self._c[:-1]
+        d_o *= self._squashed
+        np.multiply(i, _ONE - g * g, out=d_g)
+        np.subtract(o, self._u[1:] * self._squashed, out=self._through)  # o (1 - tanh² c)
+
+
+class OneStep:
+    """Sequences of one step, in which the forget gate and the recurrent matrix meet only zeros.
+
+    Both are left out, and each of the other gates is one block of memory.
+    """
+
+    _USED = (0, 3, 2)  # the gates i, o and g: the sigmoids first
+
+    def __init__(self, x: Single, kernel: Single, recurrent: Single) -> None:
+        self.x, self._start = x[0], (kernel, recurrent)
+        by_gate = np.split(kernel, 4, axis=1)
+        self.weights = [np.array([by_gate[gate] for gate in self._USED])]
+        self._shrink = _SHRINK[self._USED, None]
+        self._gates, self._states = np.empty((2, 3, len(self.x), len(recurrent)), np.float32)
+
+    def keras_weights(self) -> tuple[Single, Single]:
+        """The kernel, with the bias as its last row, and the recurrent matrix."""
+        kernel, recurrent = self._start
+        i, o, g = self.weights[0]
+        return np.hstack([i, np.split(kernel, 4, axis=1)[1], g, o]), recurrent.copy()
+
+    def forward(self) -> Single:
+        gates, (c, squashed, u) = self._gates, self._states
+        np.matmul(self.x, self._shrink * self.weights[0], out=gates)
+        np.tanh(gates, out=gates)
+        sigmoids, (i, o, g) = gates[:2], gates
+        sigmoids *= _HALF
+        sigmoids += _HALF
+        np.tanh(np.multiply(i, g, out=c), out=squashed)
+        return np.multiply(o, squashed, out=u)[None]
+
+    def backward(self, d_dense: Single, dense: Single) -> list[Single]:
+        """Each gate is overwritten by the slope of the unit's output with respect to its sum."""
+        gates, (c, squashed, u) = self._gates, self._states
+        sigmoids, (i, o, g) = gates[:2], gates
+        squashed *= u
+        through_output = np.subtract(o, squashed, out=squashed)  # o (1 - tanh² c)
+        g *= c
+        np.subtract(i, g, out=g)  # i (1 - g²)
+        g *= through_output
+        np.subtract(_ONE, sigmoids, out=sigmoids)
+        i *= c  # g i (1 - i)
+        i *= through_output
+        o *= u  # tanh(c) o (1 - o)
+        return [((d_dense * self.x.T) @ gates) * dense]
+
+
+def _total(left: Single, right: Single) -> Single:
+    """The outer products of two columns, summed over the steps and the sequences."""
+    if left.shape[2] == 1:
+        return left[..., 0].T @ right[..., 0]
+    return (left @ right.swapaxes(1, 2)).sum(axis=0)
