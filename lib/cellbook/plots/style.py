@@ -6,6 +6,7 @@ from typing import Any, Literal
 import matplotlib as mpl
 import numpy as np
 from cycler import cycler
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -58,14 +59,24 @@ def legend_below(figure: Figure) -> None:
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 
+def _drawn(figure: Figure) -> Image.Image:
+    """The pixels that `savefig` would give. That draws the figure twice, and encodes it too."""
+    before = {"canvas": figure.canvas, "dpi": figure.dpi, "facecolor": figure.get_facecolor()}
+    try:
+        canvas = FigureCanvasAgg(figure)
+        figure.set(dpi=140, facecolor="white")
+        canvas.draw()  # type: ignore[no-untyped-call]
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+    finally:
+        figure.set(**before)
+
+
 def png(figure: Figure) -> bytes:
     """The figure as a small PNG whose bytes depend on its content alone.
 
     The background is white, so that the figure is legible in the dark theme too.
     """
-    full, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(full, format="png", dpi=140, facecolor="white")
-    image = Image.open(full).convert("RGB")
+    image, small = _drawn(figure), io.BytesIO()
     indexed = image.quantize(128, method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     # Each entry becomes the commonest colour that it stands for, so that grey fills stay grey.
     pixels = np.asarray(image).reshape(-1, 3)

@@ -28,7 +28,8 @@ def hold_axes(figures: Sequence[Figure]) -> None:
 def frame(figure: Figure) -> str:
     """The figure as the address of an image, in lossless WebP, which is smaller than PNG."""
     small = io.BytesIO()
-    Image.open(io.BytesIO(png(figure))).save(small, format="webp", lossless=True)
+    effort = {"method": 2, "quality": 50}  # more takes three times as long, to save 1%
+    Image.open(io.BytesIO(png(figure))).save(small, format="webp", lossless=True, **effort)
     return f"data:image/webp;base64,{base64.b64encode(small.getvalue()).decode()}"
 
 
