@@ -7,4 +7,5 @@ then `loading`, the one door, which leads through `storage`, `tables`, and `logs
 result. `layout` is what a user may say about a file, and `simulate` makes cells without one,
 with the lives in `stand_ins` for the known fleets.
 `salvage` loads what it can of a fleet, and names the cells that it cannot.
+`inventory` tells which known names are at hand.
 """

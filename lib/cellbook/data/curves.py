@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cellbook.arrays import Array
 from cellbook.data import flags
-from cellbook.data.indicators import EARLY_CYCLE, Indicators, delta_q, early_row
+from cellbook.data.indicators import EARLY_CYCLE, Indicators, delta_q, early_row, is_steady
 from cellbook.data.kinds.sorting import CONDITIONS, is_check, is_no_capacity
 from cellbook.data.operations import SAMPLE_COLUMNS
 
@@ -60,8 +60,12 @@ def indicators_of(samples: pd.DataFrame, records: Mapping[str, np.ndarray]) -> I
         for start, end in zip(np.r_[0, ends + 1], ends, strict=False)
     ]
     labels = records["label"][ends] if "label" in records else np.full(len(ends), "")
-    by_discharge = _of_discharges(discharges, _settings(discharges, charges, labels))
-    return by_discharge.beside(_of_charges(charges, capacity))
+    settings = _settings(discharges, charges, labels)
+    early, routine = _routine(discharges, settings)
+    # A cycle with no Q(V) curve, such as a drive cycle, may still have a charge worth measuring.
+    comparable = is_steady(np.where(routine | np.isnan(settings[:, 0]), capacity, np.nan))
+    by_charge = _of_charges(charges, capacity, comparable)
+    return _of_discharges(discharges, early, routine).beside(by_charge)
 
 
 def _flows(
@@ -117,6 +121,8 @@ def _settings(
         if flow and _is_even(flow) and not np.isnan(purposes[label]):
             upper = np.log(charge.volt[-1]) if charge and charge.volt[-1] > 0 else np.nan
             settings[row] = np.log(flow.working_ampere), upper, purposes[label]
+    charged = np.array([charge is not None for charge in charges], dtype=bool)
+    settings[~charged & (charged.cumsum() > 0)] = np.nan  # a log of discharges alone is believed
     return settings
 
 
@@ -130,20 +136,32 @@ def _alike(settings: Array, others: Array) -> NDArray[np.bool_]:
     return np.isfinite(settings[:, 0]) & ~(np.abs(settings - others) > _TOLERANCES).any(axis=1)
 
 
-def _of_discharges(discharges: list[_Flow | None], settings: Array) -> Indicators:
-    curves = np.full((len(discharges), GRID_POINTS), np.nan)
-    has_curve = np.isfinite(settings[:, 0])
-    recent = pd.DataFrame(settings[has_curve]).rolling(EARLY_CYCLE, min_periods=1)
-    usual = has_curve.copy()
-    usual[has_curve] = _alike(settings[has_curve], recent.median().to_numpy())
+def _routine(
+    discharges: list[_Flow | None], settings: Array
+) -> tuple[int | None, NDArray[np.bool_]]:
+    """The early cycle's row, and which cycles have a curve and were run in the routine way.
+
+    Up to the early cycle that is the way of most recent cycles, and from then on it is its own.
+    """
+    routine = np.isfinite(settings[:, 0])
+    recent = pd.DataFrame(settings[routine]).rolling(EARLY_CYCLE, min_periods=1).median()
+    routine[routine] = _alike(settings[routine], recent.to_numpy())
     delivered = np.array([flow.ah[-1] if flow else np.nan for flow in discharges])
-    early = early_row(np.where(usual, delivered, np.nan))
+    early = early_row(np.where(routine, delivered, np.nan))
+    if early is not None:
+        routine[early:] = _alike(settings[early:], settings[early])
+    return early, routine
+
+
+def _of_discharges(
+    discharges: list[_Flow | None], early: int | None, routine: NDArray[np.bool_]
+) -> Indicators:
+    curves = np.full((len(discharges), GRID_POINTS), np.nan)
     if early is None or (first := discharges[early]) is None:
         return delta_q(curves)
-
     top, bottom = first.volt[0], first.volt[first.loaded].min()
     grid = np.linspace(top, bottom, GRID_POINTS)
-    for row in np.flatnonzero(_alike(settings, settings[early])):
+    for row in np.flatnonzero(routine):
         if flow := discharges[row]:
             lowest = np.minimum.accumulate(flow.volt[flow.loaded])
             if lowest[-1] < bottom + SHORT_OF_GRID * (top - bottom):
@@ -151,13 +169,15 @@ def _of_discharges(discharges: list[_Flow | None], settings: Array) -> Indicator
     return delta_q(curves, early)
 
 
-def _of_charges(charges: list[_Flow | None], capacity_ah: Array) -> Indicators:
+def _of_charges(
+    charges: list[_Flow | None], capacity_ah: Array, wanted: NDArray[np.bool_]
+) -> Indicators:
     """NaN for a partial charge: one that is far smaller than the discharges on both sides."""
     delivered = np.where(capacity_ah > 0, capacity_ah, np.nan)
     around = np.fmin(delivered, np.r_[np.nan, delivered][:-1])
     values = np.full((len(charges), len(CHARGE_STATISTICS)), np.nan)
     for row, flow in enumerate(charges):
-        if flow and flow.ah[-1] >= flags.PARTIAL * around[row]:
+        if flow and wanted[row] and flow.ah[-1] >= flags.PARTIAL * around[row]:
             turn = _end_of_constant_current(flow)
             second, ah = flow.second, flow.ah
             mean_volt = ((flow.volt[1:] + flow.volt[:-1]) * (ah[1:] - ah[:-1])).sum() / (2 * ah[-1])

@@ -97,18 +97,18 @@ def _finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def early_row(capacity_ah: Array, usual: NDArray[np.bool_] | bool = True) -> int | None:
+def early_row(capacity_ah: Array) -> int | None:
     """The row of the cycle that later ones are compared with, if there is one yet.
 
-    It is the first from `EARLY_CYCLE` on that has a curve, was run in the `usual` way, and whose
-    capacity is no dip or spike beside those before it.
+    It is the first from `EARLY_CYCLE` on whose capacity is known and steady.
     """
-    suitable = _steady(capacity_ah) & usual
+    suitable = is_steady(capacity_ah)
     suitable[: EARLY_CYCLE - 1] = False
     return int(suitable.argmax()) if suitable.any() else None
 
 
-def _steady(capacity_ah: Array) -> NDArray[np.bool_]:
+def is_steady(capacity_ah: Array) -> NDArray[np.bool_]:
+    """Whether each capacity is known, and is no dip or spike beside those before it."""
     steady = capacity_ah > 0
     steady[steady] = ~flags.abrupt(capacity_ah[steady])
     return steady
@@ -130,7 +130,7 @@ def delta_q(curves: Array, early: int | None = None) -> Indicators:
     early = early_row(capacity) if early is None else early
     if early is None:
         return Indicators(DELTA_Q, values)
-    rows = np.flatnonzero(_steady(capacity))
+    rows = np.flatnonzero(is_steady(capacity))
     rows = rows[rows > early]
     change = curves[rows] - curves[early]
     centred = change - change.mean(axis=1, keepdims=True)

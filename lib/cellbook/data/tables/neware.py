@@ -33,7 +33,8 @@ def flattened(table: Table) -> Table:
             first = parsing.text(block[0])
             blank = block.isna() | (block == "")
             above = (first != "") | (parsing.text(block[depth - 1]) != "")
-            kind = parsing.text(block[step].where(first == "").fillna(block[shared].astype("str")))
+            own, beside_cycle = (block[each].astype(parsing.TEXT) for each in (step, shared))
+            kind = parsing.text(own.where(first == "").fillna(beside_cycle))
             layer = [first.where(first != ""), kind.where(above)]
             if "cycle" not in layers[0]:
                 layer.reverse()

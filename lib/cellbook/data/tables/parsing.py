@@ -14,6 +14,12 @@ Values = NDArray[np.float64]
 
 MISSING = ["", "-", "--", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "null", "NULL", "None"]
 DATE_ORDERS = ("month-first", "day-first")
+# The type "str" of pandas 3. Before that, "str" would write a missing value as the word nan.
+TEXT = (
+    pd.StringDtype("pyarrow_numpy")
+    if pd.__version__.startswith("2.2.")
+    else pd.StringDtype("pyarrow", na_value=np.nan)
+)
 
 _NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _SPACES = " '’\u00a0\u202f"  # marks between thousands that are never decimal marks
@@ -33,7 +39,7 @@ def is_numeric(column: pd.Series) -> bool:
 
 def text(column: pd.Series) -> pd.Series:
     """The column as trimmed text, empty where it has no value."""
-    return column.astype("str").fillna("").str.strip()
+    return column.astype(TEXT).fillna("").str.strip()
 
 
 def decimal_mark(fields: Iterable[str]) -> str | None:

@@ -71,7 +71,8 @@ class Table:
     def preview(self, position: int) -> pd.Series:
         """The first values of a column, as text."""
         first = (row[position] for row in self.below if position < len(row))
-        return pd.Series([value for value in first if value not in parsing.MISSING], dtype="str")
+        values = [value for value in first if value not in parsing.MISSING]
+        return pd.Series(values, dtype=parsing.TEXT)
 
     def read(
         self, wanted: Mapping[str, tuple[int, Kind]], keep: str = "", ages: Collection[str] = ()
@@ -307,7 +308,7 @@ def _sheet_column(
         str(cell).removesuffix(".0").replace(".", point) if isinstance(cell, float) else str(cell)
         for cell in cells
     )
-    return pd.Series([cell or None for cell in written], dtype="str")
+    return pd.Series([cell or None for cell in written], dtype=parsing.TEXT)
 
 
 def _columnar(file: File, form: str) -> Table:
@@ -333,7 +334,7 @@ def _gamry(file: File) -> Table:
             "a Gamry file with no curve of time, voltage and current; "
             "those are in the files of the single charges and discharges",
         )
-    written = rows.select_dtypes("str").head(PREVIEW_ROWS).to_numpy().ravel()
+    written = rows.select_dtypes(exclude="number").head(PREVIEW_ROWS).to_numpy().ravel()
     decimal = "comma" if any("," in value for value in written) else "point"
     return replace(_of_frame(file, "", rows, [], rows.index), decimal=decimal, started=started)
 

@@ -149,7 +149,7 @@ def _neware_columns(records: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "Total Time(s)": records["total_time_s"],
         "Cycle Index": _neware_cycles(records),
-        "Step Type": records["step_type"].astype("str"),
+        "Step Type": records["step_type"].astype(TEXT),
         "Voltage(V)": records["voltage_V"],
         "Current(mA)": records["current_mA"],
         "Chg. Cap.(mAh)": counter.clip(lower=0),
