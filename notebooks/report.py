@@ -5,25 +5,16 @@
 # What `cellbook report` was asked, as JSON, so that no name can be taken for code.
 request = '{"cell": "B0005", "eol_ah": null, "fleet": [], "layout": {}}'
 
-# %%
+# %% tags=["setup"]
+# For a kernel. `cellbook report` skips this cell and the one above, and supplies
+# `health`, `fleet`, `brief`, `report` and `say` itself.
 import json
 
-import numpy as np
-import pandas as pd
 from IPython.display import Markdown, display
 
 import cellbook
-from cellbook.data.cautions import when
-from cellbook.data.cell import full_capacity, study_of
 from cellbook.evaluation.assessment import Assessment
-from cellbook.features.fade import has_check_ups
-from cellbook.plots.cells import capacities, capacity_label
-from cellbook.plots.diagnostics import differential_curves, knee, losses
-from cellbook.plots.life import against_health, curves, outlook, track
-from cellbook.plots.style import legend_below, panels
-from cellbook.plots.trial import trial
 from cellbook.publishing.chapter import Chapter
-from cellbook.publishing.markup import text
 
 asked = json.loads(request)
 cell = cellbook.load(asked["cell"], cellbook.Layout(**asked["layout"]))
@@ -31,15 +22,29 @@ for_fleet = cellbook.Layout(**asked["layout"] | {"cell": None})
 fleet = [c for each in asked["fleet"] for c in cellbook.load_fleet(each, for_fleet)]
 health = Assessment(cell, asked["eol_ah"], fleet)
 brief = asked.get("brief", False)
-figures = health.figures(brief)
-
 report = Chapter("report")
-report.glue("name", cell.name)
 
 
 def say(words):
     display(Markdown(words))
 
+
+# %%
+import numpy as np
+import pandas as pd
+
+from cellbook.data.cautions import when
+from cellbook.data.cell import full_capacity, study_of
+from cellbook.features.fade import has_check_ups
+from cellbook.plots.cells import capacities, capacity_label
+from cellbook.plots.diagnostics import differential_curves, knee, losses
+from cellbook.plots.life import against_health, curves, outlook, track
+from cellbook.plots.style import legend_below, panels
+from cellbook.plots.trial import trial
+from cellbook.publishing.markup import text
+
+cell, figures = health.cell, health.figures(brief)
+report.glue("name", cell.name)
 
 low, high = figures["interval_90"]
 unit, full = figures["unit"], full_capacity(cell)

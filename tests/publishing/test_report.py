@@ -4,10 +4,15 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
+from rich.console import Console
 
 from cellbook import Cell
+from cellbook.cli import common
 from cellbook.data.simulate import Truth, simulate
 from cellbook.evaluation.assessment import Assessment
+from cellbook.publishing import report, sources
+from cellbook.publishing.running.execute import execute
+from cellbook.publishing.standalone import prose
 
 NAME = '=1+1 <script>alert("x")</script> *a* [b](c) $d^$ {glue:text}`e` \'"'
 
@@ -131,3 +136,34 @@ def test_an_earlier_report_is_replaced(fleet, command, tmp_path):
     for name in ("b0", "b1"):
         assert command("report", fleet, "--cell", name, "--json", "--out", out).status == 0
         assert json.loads(out.read_text(encoding="utf-8"))["cell"] == name
+
+
+def test_progress_is_shown_on_a_terminal_only(fleet, command, monkeypatch):
+    arguments = "report", fleet, "--cell", "b0", "--json"
+    plain = command(*arguments)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(common, "console", Console(stderr=True, force_terminal=True))
+    shown = command(*arguments)
+    assert plain.err == "" and shown.out == plain.out
+    assert all(step in shown.err for step in ("Reading", "Running liu2013", "Running wang2022"))
+
+
+def test_the_notebook_says_the_same_in_a_kernel(fleet, command, tmp_path):
+    out = tmp_path / "b0.html"
+    assert command("report", fleet, "--cell", "b0", "--brief", "--out", out).status == 0
+    page = Page(out.read_text(encoding="utf-8"))
+    asked = {"cell": str(fleet), "eol_ah": None, "fleet": [], "layout": {"cell": "b0"}}
+    values = {"request": json.dumps(asked | {"brief": True})}
+    executed = execute("report", sources.read_script(report.SCRIPT), values, sources.ROOT)
+    shown = [each["data"] for cell in executed.cells for each in cell.get("outputs", [])]
+    said = [Page(prose(data["text/markdown"])).text for data in shown if "text/markdown" in data]
+    assert len(said) > 5 and all(words in page.text for words in said)
+    assert sum("image/png" in data for data in shown) == [tag for tag, _ in page.tags].count("img")
+
+
+def test_a_fault_in_the_notebook_gets_one_message(fleet, command, tmp_path, monkeypatch):
+    (tmp_path / "report.py").write_text("# %%\nshare = 1 / 0\n")
+    monkeypatch.setattr(report, "SCRIPT", tmp_path / "report.py")
+    done = command("report", fleet, "--cell", "b0", "--brief", "--out", tmp_path / "b0.html")
+    assert (done.status, done.err.count("\n")) == (1, 1) and "ZeroDivisionError" in done.err
+    assert not (tmp_path / "b0.html").exists()

@@ -1,37 +1,36 @@
 """The `cellbook` command.
 
-In: arguments. Out: files, text and an exit status. Read `main` here and `common`, then any of
-`book`, `cells`, `report`, `fleet`, `benchmark` and `course`, which only hand their options to the
-library.
+In: arguments. Out: files, text and an exit status. Read `main` here, `endings` and `common`, then
+any of `book`, `data`, `cells`, `report`, `fleet`, `benchmark` and `course`, which only hand their
+options to the library. They import it inside their functions, to keep `--help` quick.
 """
-
-import sys
 
 import typer
 
-from cellbook.cli import benchmark, book, cells, course, fleet, report
-from cellbook.cli.common import TakesLists, console
-from cellbook.errors import BuildError, InputError
+from cellbook.cli import benchmark, book, cells, course, data, fleet, report
+from cellbook.cli.common import Command, TakesLists
+from cellbook.cli.endings import any_name_printable, plain_failures, unwinding_on_sigterm
 
 app = typer.Typer(
     help="Battery health papers, reproduced from the raw measurements.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # drawing the help with Rich would double its time
+    context_settings={"max_content_width": 100},
 )
 app.command(cls=book.TakesPairs)(book.build)
-app.command()(book.read)
-app.command()(cells.cycles)
+app.command(cls=Command)(book.read)
+app.command(cls=Command)(data.data)
+app.command(cls=Command)(cells.cycles)
 app.command(cls=TakesLists)(report.report)
-app.command()(fleet.fleet)
+app.command(cls=Command)(fleet.fleet)
 app.command(cls=TakesLists)(benchmark.benchmark)
-app.command()(course.init)
+app.command(cls=Command)(course.init)
 
 
 def main() -> None:
     """Run the command line, turning expected errors into a message and an exit status."""
-    try:
+    any_name_printable()
+    with unwinding_on_sigterm(), plain_failures():
         app()
-    except (InputError, BuildError) as error:
-        console.print(f"cellbook: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -4,16 +4,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from filelock import FileLock
-from typer.core import TyperCommand
 
-from cellbook.cli.common import Data, Out, console, use_data
+from cellbook.cli.common import Command, Data, Out, console, use_data
 from cellbook.errors import InputError
 
 Pdf = Annotated[bool, typer.Option("--pdf", help="Also print cellbook.pdf; needs Chromium.")]
 
 
-class TakesPairs(TyperCommand):
+class TakesPairs(Command):
     """Lets `-p` take two values and be repeated, for which Typer has no annotation."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -40,6 +38,7 @@ def build(
     pdf: Pdf = False,
 ) -> None:
     """Run the chapters and render the book."""
+    from cellbook.data.storage import download
     from cellbook.publishing import build as building
     from cellbook.publishing.sources import ROOT
 
@@ -52,7 +51,8 @@ def build(
     values = dict(zip(words[::2], words[1::2], strict=True))
     options = building.Options(chapters or (), quick, simulated, require_real, values)
     _check_early(pdf)
-    was_simulated = building.build(ROOT, out.resolve(), options, console)
+    with download.one_run():
+        was_simulated = building.build(ROOT, out.resolve(), options, console)
     _deliver(out, pdf)
     if was_simulated:
         console.print(
@@ -63,6 +63,8 @@ def build(
 
 def read(out: Out = Path("_build"), pdf: Pdf = False) -> None:
     """Render the recorded edition: real results, with no data and no execution."""
+    from filelock import FileLock
+
     from cellbook.publishing.site.render import check_out, render
     from cellbook.publishing.sources import ROOT, recorded_edition
 
@@ -88,6 +90,8 @@ def _check_early(pdf: bool) -> None:
 def _deliver(out: Path, pdf: bool) -> None:
     console.print(f"The book is at {out / 'html' / 'index.html'}")
     if pdf:
+        from filelock import FileLock
+
         from cellbook.publishing.site.pdf import write_pdf
         from cellbook.publishing.site.render import PDF
 

@@ -1,6 +1,8 @@
 """What the commands share: the console and the options that several of them take."""
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,7 +26,23 @@ Eol = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
 
 
-class TakesLists(TyperCommand):
+class Command(TyperCommand):
+    """Lists options under their `rich_help_panel` in the plain help too."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                panel = getattr(parameter, "rich_help_panel", None)
+                sections.setdefault(panel or usual, []).append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+
+class TakesLists(Command):
     """Lets an option whose metavar ends in "..." take all the values that follow it."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -37,6 +55,25 @@ class TakesLists(TyperCommand):
                 spread.append(option)
             spread.append(word)
         return super().parse_args(ctx, spread)
+
+
+@contextmanager
+def steps(count: int) -> Iterator[Callable[[str], None]]:
+    """A progress bar, on a terminal only. Call what this gives as each step begins."""
+    if not console.is_terminal:
+        yield lambda _: None
+        return
+    from rich import progress
+
+    columns = (
+        progress.SpinnerColumn("line"),
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}"),
+    )
+    with progress.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+        task, done = bar.add_task("", total=count), iter(range(count))
+        yield lambda step: bar.update(task, completed=next(done), description=step, refresh=True)
 
 
 def use_data(data: Path | None) -> None:

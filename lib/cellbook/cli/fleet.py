@@ -3,15 +3,17 @@
 import json
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cellbook.cli.cells import reading_options
 from cellbook.cli.common import Data, Eol, Json, console, use_data
-from cellbook.data.cell import Cell
 from cellbook.data.layout import Layout
-from cellbook.data.salvage import Problems, load_readable
+
+if TYPE_CHECKING:
+    from cellbook.data.cell import Cell
+    from cellbook.data.salvage import Problems
 
 DEFAULT_PAGE = Path("fleet-report.html")
 
@@ -56,8 +58,11 @@ def fleet(
         console.print(f"The report is at {target}")
 
 
-def _read(sources: list[str], layout: Layout, target: Path | None) -> tuple[list[Cell], Problems]:
+def _read(sources: list[str], layout: Layout, target: Path | None) -> "tuple[list[Cell], Problems]":
     """The cells under names that differ, and what could not be read, but for our own page."""
+    from cellbook.data.cell import Cell
+    from cellbook.data.salvage import Problems, load_readable
+
     read = {source: load_readable(source, layout) for source in dict.fromkeys(sources)}
     uses = Counter(cell.name for cells, _ in read.values() for cell in cells)
     found, problems = list[Cell](), Problems()

@@ -1,17 +1,18 @@
 """The command that assesses one cell: `report`."""
 
 import json
+import os
 import re
-from dataclasses import asdict, replace
+import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cellbook.cli.cells import Source, reading_options
-from cellbook.cli.common import Data, Eol, Json, console, use_data
+from cellbook.cli.common import Data, Eol, Json, console, steps, use_data
 from cellbook.data.layout import Layout
-from cellbook.data.loading import load, load_fleet
 
 
 @reading_options
@@ -32,26 +33,42 @@ def report(
     ] = False,
 ) -> None:
     """Write a cell's health report as one HTML file, or print its figures."""
-    from cellbook.evaluation.assessment import Assessment
+    _one_thread()
+    from cellbook.data.loading import load, load_fleet
+    from cellbook.evaluation.assessment import PAPERS, Assessment
+    from cellbook.publishing.standalone import check_target, write
 
     use_data(data)
-    loaded = load(cell, layout)
-    others = [c for source in fleet or [] for c in load_fleet(source, replace(layout, cell=None))]
-    assessment = Assessment(loaded, eol, others)
-    if as_json and out is None:
-        print(json.dumps(assessment.figures(brief), indent=1))
-        return
-
-    from cellbook.publishing.report import check_target, report_page, write
-
-    stem = re.sub(r"[^\w-]+", "_", loaded.name)[:60].strip("_-") or "cell"
-    out = out or Path(f"{stem}-report.html")
-    check_target(out)
-    with console.status("Assessing the cell"):
+    with steps(2 + (0 if brief else len(PAPERS)) + (not as_json)) as begin:
+        begin("Reading")
+        loaded = load(cell, layout)
+        for_fleet = replace(layout, cell=None)
+        others = [each for source in fleet or [] for each in load_fleet(source, for_fleet)]
+        begin("Assessing the cell")
+        assessment = Assessment(loaded, eol, others)
+        assessment.on_paper = lambda name: begin(f"Running {name}")
+        stem = re.sub(r"[^\w-]+", "_", loaded.name)[:60].strip("_-") or "cell"
+        target = out or (None if as_json else Path(f"{stem}-report.html"))
+        if target:
+            check_target(target)
         if as_json:
             text = json.dumps(assessment.figures(brief), indent=1) + "\n"
         else:
-            values = {"cell": cell, "eol_ah": eol, "fleet": fleet or [], "layout": asdict(layout)}
-            text = report_page(loaded.name, {"request": json.dumps(values | {"brief": brief})})
-    write(out, text)
-    console.print(f"The report is at {out}")
+            from cellbook.publishing.report import report_page
+
+            if not brief:
+                _ = assessment.trials
+            begin("Writing the page")
+            text = report_page(assessment, others, brief)
+    if target is None:
+        print(text, end="")
+    else:
+        write(target, text)
+        console.print(f"The report is at {target}")
+
+
+def _one_thread() -> None:
+    """The matrices are so small that more threads only wait. NumPy reads this as it loads."""
+    if "numpy" not in sys.modules:
+        for library in ("OMP", "OPENBLAS", "MKL"):
+            os.environ.setdefault(f"{library}_NUM_THREADS", "1")

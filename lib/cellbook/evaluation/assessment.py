@@ -17,7 +17,6 @@ from cellbook.evaluation.diagnostics import Diagnostics
 from cellbook.evaluation.fleet import SAME_RECORD
 from cellbook.evaluation.prognostics import backtest, comparable, life_scores, origins
 from cellbook.features.indicators import indicators
-from cellbook.methods import jiang2020, liu2013, wang2022, yu2022
 from cellbook.methods.any_cell import END_OF_LIFE, Trial
 from cellbook.methods.life import (
     LEAST_CYCLES,
@@ -28,6 +27,7 @@ from cellbook.methods.life import (
 )
 
 FORMAT = 1
+PAPERS = ("jiang2020", "liu2013", "liu2020", "yu2022", "wang2022")
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ class Assessment:
         self.forecast = self.model.predict(cell)
         self.cautions = cautions(cell, self.eol_ah)
         self.diagnostics = Diagnostics(cell)
+        self.on_paper: Callable[[str], None] = lambda _: None  # told as each of `trials` begins
 
     def _is_itself(self, other: Cell) -> bool:
         own, theirs = (c.cycles["discharge_capacity_ah"].to_numpy() for c in (self.cell, other))
@@ -111,6 +112,8 @@ class Assessment:
     @cached_property
     def trials(self) -> dict[str, Trial | str]:
         """Each paper's method, from one seed, or the reason that it does not apply."""
+        from cellbook.methods import jiang2020, liu2013, wang2022, yu2022  # slow to import
+
         cell, eol_ah, seeds = self.cell, self.eol_ah, [0]
         units = cell.capacity_unit, cell.age_unit
         fleet = [
@@ -135,10 +138,11 @@ class Assessment:
             "wang2022": lambda: wang2022.on_cell(cell, eol_ah, wang2022.FEW_SETTINGS, 2),
         }
         results: dict[str, Trial | str] = {}
-        for name, method in methods.items():
+        for name in PAPERS:
+            self.on_paper(name)
             try:
                 with warnings.catch_warnings(action="ignore"):  # a poor fit shows in its errors
-                    results[name] = method()
+                    results[name] = methods[name]()
             except InputError as error:
                 results[name] = str(error)
             except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:

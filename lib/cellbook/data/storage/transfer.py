@@ -124,7 +124,7 @@ class _Job:
                     total=self._total or size,
                     unit="B",
                     unit_scale=True,
-                    mininterval=0.1 if sys.stderr.isatty() else 2,
+                    mininterval=0.1 if _on_terminal() else 2,
                 )
             self._bar.update(have - self._have.get(file.path, 0))
             self._have[file.path] = have
@@ -305,6 +305,11 @@ class _Transfer:
     def _discard(self) -> None:
         self.part.unlink(missing_ok=True)
         self.about.unlink(missing_ok=True)
+
+
+def _on_terminal() -> bool:
+    """Whether a bar is redrawn in place. A log, or a display round it, keeps every state of it."""
+    return sys.stderr is sys.__stderr__ and sys.stderr.isatty()
 
 
 def _blocks(response: requests.Response) -> Iterator[bytes]:
