@@ -15,7 +15,7 @@ from samples import small_cell, write_mat
 
 from cellbook.data.simulate import Truth, simulate
 from cellbook.publishing import markup, sources
-from cellbook.publishing.build import own_cell_part
+from cellbook.publishing.building.jobs import own_cell_part
 from cellbook.publishing.chapter import Chapter
 
 SCRIPT = """# %% [markdown]

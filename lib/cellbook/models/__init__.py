@@ -3,4 +3,5 @@
 In and out: arrays. Read each beside the chapter that derives it: `fade` and `network` (jiang2020);
 `kalman` and `autoregression` (liu2013); `svr` and `population` (liu2020); `genetic`, `lstm`,
 `backpropagation`, `layers` and `backend` (yu2022); `kernel` (wang2022); `neighbours` (our own method).
+`optional` speaks for a package that is not installed.
 """

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from cellbook.models.optional import optional_imports
+
 __all__ = ["keras", "quiet", "tf"]
 
 
@@ -29,7 +31,7 @@ def quiet() -> Iterator[None]:
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
-with quiet():
+with quiet(), optional_imports():
     import keras
     import tensorflow as tf
 

@@ -15,7 +15,8 @@ from cellbook.errors import InputError
 from cellbook.plots.scorecard import summary
 from cellbook.plots.style import png
 from cellbook.publishing import sources
-from cellbook.publishing.site import findings
+from cellbook.publishing.site import findings, outputs
+from cellbook.publishing.site.provenance import chapters_of
 
 TOLERANCE = 1e-3
 # Training amplifies a processor's rounding, so a median over seeds is allowed to move further.
@@ -39,15 +40,34 @@ def differences(recorded: list[dict[str, Any]], fresh: list[dict[str, Any]]) -> 
     return lines
 
 
+def not_computed(results: dict[str, Any]) -> list[str]:
+    """One line for each chapter that a build did not compute whole, and on measurements."""
+    lines = []
+    for name, about in chapters_of(results, []).items():
+        if about.missing_packages:
+            lines.append(f"{name}: built without {about.packages}")
+        if about.data != "real":
+            lines.append(f"{name}: built with simulated cells")
+    return lines
+
+
 def record(root: Path, built: Path) -> None:
     """Replace the recorded edition by a complete build on real data at the default settings."""
     results = json.loads((built / "claims.json").read_text(encoding="utf-8"))
     complete = all((built / f"{name}.ipynb").exists() for name in sources.chapters(root))
     if results["data"] != "real" or results["quick"] or results["parameters"] or not complete:
         raise InputError(f"{built} is not a complete build on real data at the default settings.")
+    if lines := not_computed(results):
+        raise InputError(f"{built} is not a complete build. Chapter {lines[0]}.")
+    names = ["claims.json", *(f"{name}.ipynb" for name in sources.chapters(root))]
+    names += [f"{stem}.json" for about in chapters_of(results, []).values() for stem in about.files]
+    if changed := outputs.strangers(built.parent, (f"{built.name}/{name}" for name in names)):
+        raise InputError(f"{changed[0]} is not as the build wrote it: remove it, and build again.")
     edition = sources.recorded_edition(root)
     shutil.rmtree(edition, ignore_errors=True)
-    shutil.copytree(built, edition)
+    edition.mkdir()
+    for name in names:
+        shutil.copy(built / name, edition)
     (edition / "scorecard.png").write_bytes(png(summary(results["claims"])))  # for the README
     (root / "README.md").write_text(readme(root), encoding="utf-8", newline="\n")
 
@@ -64,11 +84,15 @@ def readme(root: Path) -> str:
 if __name__ == "__main__":
     build = Path(sys.argv[2] if sys.argv[2:] else "_build") / "edition"
     if sys.argv[1] == "record":
-        record(sources.ROOT, build)
+        try:
+            record(sources.ROOT, build)
+        except InputError as error:
+            sys.exit(str(error))
     else:
         files = (
             folder / "claims.json" for folder in (sources.recorded_edition(sources.ROOT), build)
         )
-        found = differences(*(json.loads(f.read_text(encoding="utf-8"))["claims"] for f in files))
+        recorded, fresh = (json.loads(file.read_text(encoding="utf-8")) for file in files)
+        found = not_computed(fresh) or differences(recorded["claims"], fresh["claims"])
         print("\n".join(found) or "The build agrees with the recorded edition.")
         sys.exit(bool(found))

@@ -1,14 +1,19 @@
-"""Where the book's sources are, and what a chapter's results depend on."""
+"""Where the book's sources are, and how a chapter's script is read."""
+
+from __future__ import annotations
 
 import ast
+import copy
 import hashlib
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jupytext
 import yaml
-from nbformat import NotebookNode
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 LIBRARY = Path(__file__).resolve().parents[1]
 # A wheel carries the sources inside the package; a checkout has them at its root.
@@ -42,7 +47,14 @@ def recorded_edition(root: Path) -> Path:
 
 def read_script(script: Path) -> NotebookNode:
     """A chapter as a notebook, with cell ids that are the same every time."""
-    notebook = jupytext.reads(script.read_text(encoding="utf-8"), fmt="py:percent")
+    return copy.deepcopy(_parsed(script.read_text(encoding="utf-8")))
+
+
+@lru_cache(maxsize=32)
+def _parsed(text: str) -> NotebookNode:
+    import jupytext  # here, since every kernel imports this module and none needs jupytext
+
+    notebook = jupytext.reads(text, fmt="py:percent")
     for number, cell in enumerate(notebook.cells, start=1):
         cell.id = f"cell-{number}"
     notebook.metadata = {
@@ -73,9 +85,3 @@ def source_digest(script: Path) -> str:
     files = (file for file in (script, claims_file(script)) if file.exists())
     text = "".join(file.read_text(encoding="utf-8") for file in files)
     return hashlib.sha256(text.encode()).hexdigest()
-
-
-def library_digest() -> str:
-    """Changes with any module of the library."""
-    modules = (p for p in sorted(LIBRARY.rglob("*.py")) if LIBRARY / "_sources" not in p.parents)
-    return hashlib.sha256(b"".join(module.read_bytes() for module in modules)).hexdigest()

@@ -1,5 +1,6 @@
 """Run a notebook, or another tool, in a process of its own.
 
 In: a notebook and its parameters. Out: the executed notebook, or one message on why it failed.
-Read `execute`, then `processes`.
+Read `execute`, then `processes`, which starts each tool through `tether`. `shortage` recognises a
+full disk or exhausted memory in what a tool has printed.
 """

@@ -1,23 +1,81 @@
-"""Run another Python tool in a process of its own."""
+"""Run another Python tool in a process of its own, and leave none of its processes behind."""
 
+import os
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from pathlib import Path
+from threading import Event
+
+import psutil
+
+from cellbook.publishing.running import tether
+from cellbook.scratch import TEMPORARY_VARIABLES
+
+KILLED = "ended by the system"  # stands for the output of a tool that could print none
+_KILLED_STATUSES = (-9, 0xC0000017)  # SIGKILL, and Windows's STATUS_NO_MEMORY
+_LOOK_SECOND = 0.2
+_COUNT_SECOND = 1.0  # between two looks at what the tool has started
 
 
-def run(arguments: Sequence[object], environment: Mapping[str, str]) -> str | None:
-    """Run Python with these arguments. Gives None, or what it printed if it failed."""
-    done = subprocess.run(
-        [sys.executable, *map(str, arguments)],
+def command(tool: str, arguments: Sequence[object]) -> list[str]:
+    """The command for `MODULE` or `MODULE:FUNCTION`, which cannot outlive this process."""
+    return [sys.executable, tether.__file__, str(os.getpid()), tool, *map(str, arguments)]
+
+
+def run(
+    tool: str,
+    arguments: Sequence[object],
+    environment: Mapping[str, str],
+    temporary: Path,
+    stop: Event | None = None,
+) -> str | None:
+    """Run a tool, with its temporary files in a folder. Gives what it printed if it failed.
+
+    An exception in this thread ends the tool. So does `stop`, which raises `CancelledError`.
+    """
+    folders = dict.fromkeys((*TEMPORARY_VARIABLES, "JOBLIB_TEMP_FOLDER"), str(temporary))
+    process = subprocess.Popen(
+        command(tool, arguments),
         # With a safe path, a file in the user's folder cannot stand in for a module.
-        env={**environment, "PYTHONUTF8": "1", "PYTHONSAFEPATH": "1"},
+        env={**environment, **folders, "PYTHONUTF8": "1", "PYTHONSAFEPATH": "1"},
         stdin=subprocess.DEVNULL,
-        capture_output=True,
-        encoding="utf-8",
-        errors="replace",
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        # Ctrl-C reaches us alone, or a tool would report it as a failure of its own.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
-    if done.returncode == 0:
+    printed = _follow(process, stop or Event()).decode("utf-8", "replace")
+    if process.returncode == 0:
         return None
-    plain = re.sub(r"\x1b\[[\d;]*m", "", done.stderr or done.stdout)
-    return plain.strip() or f"exit status {done.returncode}"
+    if process.returncode in _KILLED_STATUSES:
+        return KILLED
+    return re.sub(r"\x1b\[[\d;]*m", "", printed).strip() or f"exit status {process.returncode}"
+
+
+def _follow(process: subprocess.Popen[bytes], stop: Event) -> bytes:
+    """Wait for a process, end whatever it leaves, and give its output."""
+    root = psutil.Process(process.pid)
+    family = {root}  # remembered, since the workers of a kernel that dies are nobody's children
+    counted = 0.0
+    try:
+        while process.poll() is None:
+            if stop.is_set():
+                raise CancelledError
+            if time.monotonic() > counted + _COUNT_SECOND:
+                family.update(tether.descendants(root))
+                counted = time.monotonic()
+            with suppress(subprocess.TimeoutExpired):
+                process.communicate(timeout=_LOOK_SECOND)
+    finally:
+        tether.end(family.union(tether.descendants(root)))
+        try:
+            out, err = process.communicate(timeout=_COUNT_SECOND)
+        except subprocess.TimeoutExpired as late:  # a process that we never saw holds the pipe
+            out, err = late.stdout or b"", late.stderr or b""
+    return err or out

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from functools import cached_property
 from pathlib import Path
 
@@ -14,29 +15,11 @@ from cellbook.plots.scorecard import summary
 from cellbook.plots.style import png
 from cellbook.publishing import sources
 from cellbook.publishing.chapter import tally
-from cellbook.publishing.site import findings, launch
+from cellbook.publishing.site import banners, findings, launch
 from cellbook.publishing.site.labels import labels, redirect
+from cellbook.publishing.site.provenance import chapters_of
 
-_SIMULATED = """```{admonition} Simulated cells, not measurements
-:class: warning banner
-Every figure and number here comes from simulated stand-ins, and no verdict is given. The prose
-describes the real cells, so it may not match what you see. For real results, get the data and
-build again, or run `cellbook read`.
-```"""
-_QUICK = """```{admonition} Quick settings
-:class: warning banner
-This build used fewer seeds and shorter training than the papers, so verdicts may differ.
-```"""
-_OWN_CHAPTER = """```{admonition} Your own cell
-:class: warning banner
-This chapter ran on the cell that you gave with `-p cell`, so verdicts are withheld. The figures and
-numbers are your cell's.
-```"""
-_OWN_BOOK = """```{admonition} Your own cell
-:class: warning banner
-The chapters that take `-p cell` ran on your cell and not on the papers'.
-Their verdicts are withheld.
-```"""
+_CITED = re.compile(r"/notebooks/(\w+)")
 
 
 class Contents:
@@ -48,16 +31,18 @@ class Contents:
         self._repository = launch.repository(root)
         scripts = sources.chapters(root)
         self._sources = {name: sources.read_script(script) for name, script in scripts.items()}
+        self._chapters = chapters_of(self._results, filter(self._was_run, scripts))
+        self._own = bool(self._results["parameters"].get("cell"))
         self.downloads = {name: launch.download(root, name, self._repository) for name in scripts}
 
     def chapter(self, name: str) -> NotebookNode:
         """A chapter as executed, with its links and any banner under its title."""
         page = self._executed(name)
-        takes_cell = self._was_run(name) and "cell" in sources.parameters(self._sources[name])
+        own = self._own and "cell" in sources.parameters(self._sources[name])
         title, _, rest = page.cells[0].source.partition("\n")
         buttons = launch.buttons(name, self.downloads[name], self._repository)
-        banners = self._banners(_OWN_CHAPTER if takes_cell else "")
-        page.cells[0].source = "\n\n".join([title, buttons, banners, rest])
+        warnings = banners.of_chapter(self._chapters[name], own) if name in self._chapters else ""
+        page.cells[0].source = "\n\n".join([title, buttons, warnings, rest])
         for cell in page.cells:
             if cell.cell_type == "markdown":
                 cell.source = redirect(cell.source, self._absent)
@@ -65,7 +50,11 @@ class Contents:
 
     def prose(self, text: str) -> str:
         """A page of `book/`, with the results in the places that it leaves for them."""
-        for name, part in self._results_in_words.items():
+        cited = {
+            name: each for name, each in self._chapters.items() if name in _CITED.findall(text)
+        }
+        evidence = {"evidence": banners.of_advice(cited)}
+        for name, part in (self._results_in_words | evidence).items():
             text = text.replace(f"<!-- {name} -->", part)
         return redirect(text, self._absent)
 
@@ -89,17 +78,10 @@ class Contents:
             for label in labels(source) - labels(self._executed(name))
         }
 
-    def _banners(self, own: str) -> str:
-        """How this edition differs from the book's own. `own` speaks of the reader's cell."""
-        results = self._results
-        banner = _QUICK if results["quick"] else ""
-        if results["data"] == "simulated":
-            banner = _SIMULATED
-        return f"{own}\n\n{banner}" if results["parameters"].get("cell") else banner
-
     @cached_property
     def _results_in_words(self) -> dict[str, str]:
         claims = self._results["claims"]
+        judged = [claim for claim in claims if claim["verdict"]]
         papers = findings.papers(self._root, self._edition, claims)
         overview = findings.overview(papers, lambda name: f"/notebooks/{name}.py")
         tracker = "the issue tracker of the repository that this book comes from"
@@ -107,9 +89,9 @@ class Contents:
             address = f"https://github.com/{self._repository}/issues/new/choose"
             tracker = f"[the issue tracker]({address})"
         return {
-            "banner": self._banners(_OWN_BOOK),
+            "banner": banners.of_book(self._chapters, self._own),
             "found": f":::{{container}} overview\n{overview}\n:::",
-            "picture": _picture(claims) if any(claim["verdict"] for claim in claims) else "",
+            "picture": _picture(judged) if judged else "",
             "headlines": findings.headline_tables(papers),
             "claims": findings.other_tables(papers),
             "causes": findings.causes_table(claims),

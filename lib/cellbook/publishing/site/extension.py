@@ -13,11 +13,13 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
 from cellbook.publishing import sources
+from cellbook.publishing.site import outputs
 from cellbook.publishing.site.contents import Contents
-from cellbook.publishing.site.render import EDITION_VARIABLE, MARK
+from cellbook.publishing.site.render import EDITION_VARIABLE
 
 _STATIC = "book/static"
 _BEFORE_MYST_NB = 100  # a priority: myst-nb reads its formats at the default, 500
+_LAST = 1000
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
@@ -58,9 +60,21 @@ def _configure(app: Sphinx, config: Config) -> None:
 
 
 def _mark_as_ours(app: Sphinx) -> None:
-    """Let `cellbook read` and `cellbook build` replace this site later."""
-    Path(app.outdir).mkdir(parents=True, exist_ok=True)
-    Path(app.outdir, MARK).touch()
+    """List the files that Sphinx writes, so that `cellbook read` and `build` may replace them."""
+    site = Path(app.outdir)
+    site.mkdir(parents=True, exist_ok=True)
+    if outputs.is_unlisted(site):
+        return
+
+    def stamps() -> set[tuple[str, int]]:
+        return {(name, file.stat().st_mtime_ns) for name, file in outputs.files_in(site).items()}
+
+    def list_written(app: Sphinx, error: Exception | None) -> None:
+        outputs.add_to_listing(site, (name for name, _ in stamps() - before))
+
+    before = stamps()
+    outputs.add_to_listing(site, [])
+    app.connect("build-finished", list_written, priority=_LAST)
 
 
 def _every_page(app: Sphinx, environment: BuildEnvironment, *changes: set[str]) -> set[str]:

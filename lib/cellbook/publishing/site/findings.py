@@ -33,15 +33,39 @@ class Paper:
     opening: str
     claims: list[Row]
 
+    @property
+    def caveat(self) -> str:
+        """What sets all its claims apart from a fresh run on measurements, if anything does."""
+        if all(claim.get("recorded") for claim in self.claims):
+            return "as recorded, not computed here"
+        return "on simulated cells" if all(map(_is_simulated, self.claims)) else ""
+
+    def shown_claims(self) -> list[Row]:
+        """Its claims. If only some are from simulated cells, their notes say so."""
+        return [
+            claim | {"note": f"Simulated cells. {claim['note']}".strip()}
+            if _is_simulated(claim) and not self.caveat
+            else claim
+            for claim in self.claims
+        ]
+
     def in_short(self) -> list[str] | None:
         """The items of its verdict, or None if it has none or this run gives no verdicts."""
         box = _VERDICT.search(self.opening)
-        if box is None or not self.claims[0]["verdict"]:
+        if box is None or not any(claim["verdict"] for claim in self.claims):
             return None
         items = {label: " ".join(words.split()) for label, words in _ITEM.findall(box[1])}
         if list(items) != list(ITEMS):
             raise BuildError(f"Chapter {self.name}: its verdict needs the items {list(ITEMS)}.")
         return [words[:1].upper() + words[1:] for words in items.values()]
+
+
+def _is_simulated(claim: Row) -> bool:
+    return claim.get("data") == "simulated"
+
+
+def _remark(paper: Paper) -> str:
+    return f" ({paper.caveat})" if paper.caveat else ""
 
 
 def papers(root: Path, edition: Path, claims: list[Row]) -> list[Paper]:
@@ -58,7 +82,7 @@ def papers(root: Path, edition: Path, claims: list[Row]) -> list[Paper]:
 def overview(papers: list[Paper], address: Callable[[str], str]) -> str:
     """One row for each paper that has a verdict. `address` leads from its name to its chapter."""
     rows = [
-        [f"[{paper.cited}]({address(paper.name)})", *items]
+        [f"[{paper.cited}]({address(paper.name)}){_remark(paper)}", *items]
         for paper in papers
         if (items := paper.in_short())
     ]
@@ -71,8 +95,8 @@ def headline_tables(papers: list[Paper]) -> str:
     """For each paper, the claims of its abstract and conclusion."""
     parts = []
     for paper in papers:
-        if claims := list(filter(_leads, paper.claims)):
-            link = f"From {{doc}}`/notebooks/{paper.name}`."
+        if claims := list(filter(_leads, paper.shown_claims())):
+            link = f"From {{doc}}`/notebooks/{paper.name}`{_remark(paper)}."
             parts += [f"### {paper.cited}", link, markup.claims_table(claims, sources=True)]
     return "\n\n".join(parts) or "No headline claim was measured in this build."
 
@@ -81,8 +105,9 @@ def other_tables(papers: list[Paper]) -> str:
     """Every claim that `headline_tables` leaves out, by paper and by its place there."""
     parts = []
     for paper in papers:
-        claims = [claim for claim in paper.claims if not _leads(claim)]
+        claims = [claim for claim in paper.shown_claims() if not _leads(claim)]
         parts += [f"### {paper.cited}"] if claims else []
+        parts += [f"These are {paper.caveat}."] if claims and paper.caveat else []
         for source in dict.fromkeys(claim["source"] for claim in claims):
             table = markup.claims_table(claim for claim in claims if claim["source"] == source)
             parts += [f"#### {source}", table]

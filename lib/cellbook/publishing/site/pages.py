@@ -2,6 +2,7 @@
 
 import copy
 import re
+from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
 
@@ -11,23 +12,28 @@ from nbformat.v4 import new_markdown_cell
 from cellbook.errors import BuildError
 from cellbook.evaluation.claims import Row
 from cellbook.publishing import markup, slider
-from cellbook.publishing.chapter import COMPARISON, RECORD, comparison
+from cellbook.publishing.chapter import COMPARISON, RECORD, SECTION, comparison
 from cellbook.publishing.course.exercises import tagged
 from cellbook.publishing.course.quiz import quiz
+from cellbook.publishing.site import banners
+
+_HEADING = re.compile(r"^#{2,} +(.*)", re.MULTILINE)
 
 
 def page(
-    name: str, source: NotebookNode, executed: NotebookNode
+    name: str, source: NotebookNode, executed: NotebookNode, quoted: Mapping[str, str] | None = None
 ) -> tuple[NotebookNode, dict[str, Any]]:
     """The source's prose round the executed code, and what the run recorded.
 
     Glued values are written into the prose, so that the notebook reads well outside the book too.
+    With `quoted`, the prose has those values in place of the run's.
     """
     notebook = copy.deepcopy(source)
     code = (cell for cell in executed.cells if cell.cell_type == "code")
     ran = iter(copy.deepcopy([cell for cell in code if not tagged(cell, "trial")]))
     record: dict[str, Any] = {"values": {}, "claims": [], "files": {}}
-    cells = []
+    cells: list[NotebookNode] = []
+    simulated: list[tuple[int, str]] = []  # where a section on stand-ins begins, and what it lacks
     for cell in notebook.cells:
         cells.append(cell)
         if tagged(cell, "quiz"):
@@ -40,6 +46,8 @@ def page(
                 raise BuildError(f"Chapter {name} warned in {cell.id}: {output.text.strip()}")
             if RECORD in output.get("data", {}):
                 record = output.data[RECORD]
+            elif lacks := output.get("metadata", {}).get(SECTION):
+                simulated.append((len(cells), lacks))
             elif _is_printed(output) and cell.outputs and _is_printed(cell.outputs[-1]):
                 cell.outputs[-1].text += output.text  # where a kernel splits it depends on timing
             else:
@@ -54,6 +62,8 @@ def page(
             cell.metadata["mystnb"] = from_dict({"code_prompt_show": "Show the parameters"})
 
     def value(match: re.Match[str]) -> str:
+        if quoted is not None:
+            return markup.text(quoted.get(match[1], "(not recorded)"))
         if match[1] not in record["values"]:
             raise BuildError(f"Chapter {name} calls for {match[1]!r}, which no cell glues.")
         return markup.text(record["values"][match[1]])
@@ -65,7 +75,18 @@ def page(
             _add_causes(output, record["claims"])
     notebook.cells = cells
     notebook.metadata["cellbook_values"] = record["values"]
-    return notebook, record
+    sections = [_mark_section(cells[:place], lacks) for place, lacks in simulated]
+    return notebook, dict(record, sections=sections)
+
+
+def _mark_section(above: list[NotebookNode], lacks: str) -> dict[str, str]:
+    """Put a banner under the last heading in these cells. Gives that section's entry."""
+    for cell in reversed(above):
+        if cell.cell_type == "markdown" and (found := list(_HEADING.finditer(cell.source))):
+            before, after = cell.source[: found[-1].end()], cell.source[found[-1].end() :]
+            cell.source = f"{before}\n\n{banners.of_section(lacks)}\n{after}"
+            return {"title": found[-1][1].strip(), "lacks": lacks}
+    raise BuildError(f"The section that needs {lacks} has no heading above `begin_section`.")
 
 
 def _is_printed(output: NotebookNode) -> bool:

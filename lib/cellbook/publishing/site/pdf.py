@@ -1,16 +1,18 @@
 """Print a rendered site as one PDF."""
 
 import io
-import tempfile
 from pathlib import Path
 from urllib.parse import unquote
 
 from playwright.sync_api import Page
 from pypdf import PdfReader
 
-from cellbook.errors import BuildError
+from cellbook.errors import BuildError, InputError
+from cellbook.publishing.running.shortage import shortage
+from cellbook.publishing.site import outputs
 from cellbook.publishing.site.binding import bind
 from cellbook.publishing.site.browser import chromium
+from cellbook.scratch import scratch, temporary_files_in_scratch
 
 _TEXT_WIDTH_PX = 642  # A4 less the margins in print.css
 _TYPESET = "async () => { await MathJax.startup.promise; await document.fonts.ready; }"
@@ -35,23 +37,34 @@ _NUMBER = """pages => {
 
 def write_pdf(site: Path, target: Path) -> None:
     """Print the site. If that fails, an earlier PDF stays as it was."""
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".pdf-") as scratch:
-        document, draft = Path(scratch) / "book.html", Path(scratch) / target.name
+    with scratch(target.parent) as work, temporary_files_in_scratch():
+        document, draft = work / "book.html", work / target.name
         document.write_text(bind(site), encoding="utf-8")
-        with chromium() as browser:
-            page = browser.new_page(offline=True, viewport={"width": _TEXT_WIDTH_PX, "height": 900})
-            page.goto(document.as_uri(), timeout=600_000)
-            page.evaluate(_TYPESET)
-            if faults := page.evaluate(_FAULTS):
-                raise BuildError(f"The PDF would lack a figure or a formula: {faults[0]}")
-            page.evaluate(_FIT)
-            # Only a first printing tells on which page each heading falls.
-            page.evaluate(_NUMBER, _page_numbers(_print(page, final=False)))
-            draft.write_bytes(_print(page, final=True))
         try:
-            draft.replace(target)
-        except OSError as error:
+            draft.write_bytes(_printed(document))
+        except BuildError as error:
+            if cause := shortage(str(error.__cause__), target.parent):
+                raise BuildError(f"Printing failed: {cause}") from error
+            raise
+        if outputs.strangers(target.parent, [target.name]):
+            raise InputError(f"{target} is not as cellbook wrote it: move it away, and run again.")
+        try:
+            outputs.put(target.parent, {target.name: draft}, target.name)
+        except PermissionError as error:  # as on Windows, while a viewer has it open
             raise BuildError(f"{target} cannot be replaced ({error.strerror}).") from error
+
+
+def _printed(document: Path) -> bytes:
+    with chromium() as browser:
+        page = browser.new_page(offline=True, viewport={"width": _TEXT_WIDTH_PX, "height": 900})
+        page.goto(document.as_uri(), timeout=600_000)
+        page.evaluate(_TYPESET)
+        if faults := page.evaluate(_FAULTS):
+            raise BuildError(f"The PDF would lack a figure or a formula: {faults[0]}")
+        page.evaluate(_FIT)
+        # Only a first printing tells on which page each heading falls.
+        page.evaluate(_NUMBER, _page_numbers(_print(page, final=False)))
+        return _print(page, final=True)
 
 
 def _print(page: Page, final: bool) -> bytes:

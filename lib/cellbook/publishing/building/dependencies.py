@@ -1,0 +1,160 @@
+"""What a piece of code imports from the library, directly or not, read from the sources."""
+
+import ast
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+_NOT_LIBRARY = {"_sources", "__pycache__"}
+# An import inside one of these may never run, or may be allowed to fail.
+_CONDITIONAL = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Try, ast.If)
+
+
+@dataclass(frozen=True)
+class Use:
+    """A dotted name that code imports or reaches through an import, and whether it always does."""
+
+    name: str
+    certain: bool
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The library's files that code depends on, and the top-level modules from outside it.
+
+    Without those in `certain` it cannot run; some of it may need the rest of `outside`.
+    """
+
+    files: frozenset[Path]
+    outside: set[str]
+    certain: set[str]
+
+
+class Library:
+    """The modules and data files of the package in a folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        paths = [
+            path
+            for path in sorted(folder.rglob("*"))
+            if path.is_file() and not _NOT_LIBRARY & set(path.relative_to(folder).parts)
+        ]
+        self._contents = {path: path.read_bytes() for path in paths}
+        self._modules = {self._name(path): path for path in paths if path.suffix == ".py"}
+        self._uses: dict[str, list[Use]] = {}
+
+    def needs(self, code: list[str]) -> Needs:
+        """What these cells of a notebook need."""
+        uses = [use for cell in code for use in self._uses_in(cell, package="")]
+        reached = self._reach(uses)
+        certain = self._reach([use for use in uses if use.certain], only_certain=True)
+        modules = {self._modules[name] for name in reached & self._modules.keys()}
+        data = {file for file, readers in self._readers.items() if readers & modules}
+        ours = self._modules.keys()
+        return Needs(frozenset(modules | data), reached - ours, certain - ours)
+
+    def digest(self, needs: Needs) -> str:
+        """Changes with any of these files. A package's docstring, a guide to it, is left out."""
+        digest = hashlib.sha256()
+        for path in sorted(needs.files):
+            content = self._contents[path]
+            if path.name == "__init__.py":
+                tree = ast.parse(content)
+                content = repr(
+                    [*map(ast.dump, tree.body[bool(ast.get_docstring(tree)) :])]
+                ).encode()
+            digest.update(hashlib.sha256(content).digest())
+        return digest.hexdigest()
+
+    def _name(self, path: Path) -> str:
+        parts = path.relative_to(self._folder.parent).with_suffix("").parts
+        return ".".join(parts).removesuffix(".__init__")
+
+    def _reach(self, uses: list[Use], only_certain: bool = False) -> set[str]:
+        """Our modules that these uses lead to, and the first names of all others."""
+        reached, seen, waiting = set(), set(), list(uses)
+        while waiting:
+            use = waiting.pop()
+            if use.name in seen or (only_certain and not use.certain):
+                continue
+            seen.add(use.name)
+            parts = use.name.split(".")
+            chain = [".".join(parts[: count + 1]) for count in range(len(parts))]
+            modules = [name for name in chain if name in self._modules]
+            reached.update(modules or parts[:1])
+            if modules:
+                waiting += self._followed(modules[-1], parts[len(modules) :])
+        return reached
+
+    def _followed(self, module: str, members: list[str]) -> list[Use]:
+        """A module needs all that it imports. A package needs only what is taken from it."""
+        path = self._modules[module]
+        if module not in self._uses:
+            package = module if path.stem == "__init__" else module.rpartition(".")[0]
+            self._uses[module] = self._uses_in(self._contents[path], package)
+        uses = self._uses[module]
+        if path.stem != "__init__":
+            return uses
+        taken = [use for use in uses if use.name.split(".")[-1:] == members[:1]]
+        return taken or uses
+
+    def _uses_in(self, code: str | bytes, package: str) -> list[Use]:
+        try:
+            tree = ast.parse(code)
+        except SyntaxError:  # such as IPython's own syntax: it may use anything
+            return [Use(name, False) for name in self._modules]
+        uses, packages = [], {}
+        for bound, stands_for, use in _imports(tree, package, certain=True):
+            is_package = self._modules.get(stands_for, Path()).stem == "__init__"
+            if is_package:
+                packages[bound] = stands_for
+            if not is_package or use.name != stands_for:
+                uses.append(use)
+        for first, *rest in (chain.split(".") for chain in _chains(tree)):
+            if first in packages:
+                uses.append(Use(".".join([packages[first], *rest]), False))
+        texts = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
+        # What `import_module` is given.
+        return uses + [Use(str(t), False) for t in texts if t in self._modules and "." in str(t)]
+
+    @cached_property
+    def _readers(self) -> dict[Path, set[Path]]:
+        """For each data file, the modules that name it, or else all of the package around it."""
+        readers, modules = {}, self._modules.values()
+        for file in self._contents.keys() - modules:
+            package = next(above for above in file.parents if above / "__init__.py" in modules)
+            naming = {path for path in modules if file.name.encode() in self._contents[path]}
+            readers[file] = {path for path in naming if path.stem != "__init__"} or {
+                path for path in modules if path.parent == package
+            }
+        return readers
+
+
+def _imports(node: ast.AST, package: str, certain: bool) -> Iterator[tuple[str, str, Use]]:
+    """For each import: the name that it binds, what that stands for, and what is imported."""
+    if isinstance(node, ast.Import):
+        for alias in node.names:
+            stands_for = alias.name if alias.asname else alias.name.partition(".")[0]
+            yield alias.asname or stands_for, stands_for, Use(alias.name, certain)
+    elif isinstance(node, ast.ImportFrom):
+        base = package.rsplit(".", node.level - 1)[0] if node.level else ""
+        for alias in node.names:
+            name = ".".join(filter(None, (base, node.module, alias.name)))
+            yield alias.asname or alias.name, name, Use(name, certain)
+    for child in ast.iter_child_nodes(node):
+        yield from _imports(child, package, certain and not isinstance(node, _CONDITIONAL))
+
+
+def _chains(node: ast.AST) -> Iterator[str]:
+    """Each name in the code with the attributes that follow it, such as `cellbook.load`."""
+    first = node
+    while isinstance(first, ast.Attribute):
+        first = first.value
+    if isinstance(first, ast.Name):
+        yield ast.unparse(node)
+    else:
+        for child in ast.iter_child_nodes(node):
+            yield from _chains(child)

@@ -1,0 +1,141 @@
+"""From the options of a build to what each chapter is asked."""
+
+import copy
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+from nbformat import NotebookNode
+
+from cellbook.data.storage.download import KNOWN_CELLS
+from cellbook.errors import InputError
+from cellbook.publishing import sources
+from cellbook.publishing.course.exercises import tagged
+
+OWN_CELL_TAG = "own-cell"
+SETUP_TAG = "setup"
+_OWN_CELL_NOTE = "This is the part that applies to any cell. `cellbook read` has the whole chapter."
+# The build sets these parameters, or relies on them.
+_RESERVED = {"quick", "simulated", "cell_names", "fleet_names", "section_names"}
+
+Parameters = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    """What `cellbook build` was asked for."""
+
+    chapters: Sequence[str] = ()
+    quick: bool = False
+    simulated: bool = False
+    require_real: bool = False
+    parameters: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def own(self) -> bool:
+        """Whether the reader has given a cell of their own."""
+        return bool(self.parameters.get("cell"))
+
+
+@dataclass(frozen=True)
+class Job:
+    """One chapter of a build. One that is not `chosen` appears only if an earlier run stands.
+
+    The whole of it needs the cells and fleets in `names`; only sections need `section_names`.
+    """
+
+    name: str
+    script: Path
+    notebook: NotebookNode
+    chosen: bool
+    given: Parameters
+    names: list[str]
+    section_names: list[str]
+
+
+def jobs(root: Path, options: Options) -> list[Job]:
+    """A job for each chapter, in the book's order."""
+    scripts = sources.chapters(root)
+    if unknown := [name for name in options.chapters if name not in scripts]:
+        raise InputError(f"No chapter is called {unknown[0]!r}; there are {', '.join(scripts)}.")
+    notebooks = {name: _without_setup(sources.read_script(path)) for name, path in scripts.items()}
+    defaults = {name: sources.parameters(notebook) for name, notebook in notebooks.items()}
+    takers = [name for name in scripts if "cell" in defaults[name]] if options.own else []
+    chosen = list(options.chapters or (takers if options.own else scripts))
+    given = _given(options.parameters, {name: defaults[name] for name in chosen})
+    if options.own and options.simulated:
+        raise InputError("--simulated and -p cell contradict each other: give one.")
+    if options.parameters.get("siblings") and not options.own:
+        raise InputError("-p siblings needs the cell whose siblings they are: add -p cell.")
+    # With a cell of the reader's, no chapter is kept from an earlier run on the paper's cells.
+    given |= _given(options.parameters, {name: defaults[name] for name in [*chosen, *takers]})
+
+    def job(name: str) -> Job:
+        notebook, values = notebooks[name], given.get(name, {})
+        names, in_sections = _names(defaults[name] | values), defaults[name].get("section_names")
+        if name in takers and (part := own_cell_part(notebook)):
+            notebook, names, in_sections = part, _own_cells(values), None
+        return Job(name, scripts[name], notebook, name in chosen, values, names, in_sections or [])
+
+    return list(map(job, scripts))
+
+
+def _without_setup(notebook: NotebookNode) -> NotebookNode:
+    """Run by hand, a chapter looks for its data itself. A build does that for all of them."""
+    notebook.cells = [cell for cell in notebook.cells if not tagged(cell, SETUP_TAG)]
+    return notebook
+
+
+def _names(parameters: Parameters) -> list[str]:
+    """The cells and fleets that a chapter lists, and any cell that a parameter names."""
+    listed = [*parameters.get("cell_names", ()), *parameters.get("fleet_names", ())]
+    named = [v for v in parameters.values() if isinstance(v, str) and v in KNOWN_CELLS]
+    return [*_own_cells(parameters), *listed, *named]
+
+
+def _own_cells(parameters: Parameters) -> list[str]:
+    return [name for name in (parameters.get("cell"), *parameters.get("siblings", ())) if name]
+
+
+def own_cell_part(notebook: NotebookNode) -> NotebookNode | None:
+    """A chapter cut down to its title, its parameters and what it tags to run on any cell."""
+    tags = [set(cell.metadata.get("tags", ())) for cell in notebook.cells]
+    if not any(OWN_CELL_TAG in each for each in tags):
+        return None
+    part = copy.deepcopy(notebook)
+    opening = part.cells[0]
+    opening.source = f"{opening.source.splitlines()[0]}\n\n{_OWN_CELL_NOTE}"
+    kept = (bool(each & {"parameters", OWN_CELL_TAG}) for each in tags)
+    part.cells = [opening, *compress(part.cells, kept)]
+    return part
+
+
+def _given(texts: dict[str, str], defaults: dict[str, Parameters]) -> dict[str, Parameters]:
+    """Hand each `-p` to the chapters that declare it, as the type of its default."""
+    given: dict[str, Parameters] = {name: {} for name in defaults}
+    known = {key for values in defaults.values() for key in values} - _RESERVED
+    for key, text in texts.items():
+        if key not in known:
+            choices = ", ".join(sorted(known)) or "none"
+            raise InputError(f"-p {key}: no such parameter; these chapters take {choices}.")
+        for name, values in defaults.items():
+            if key in values:
+                kind = type(values[key])
+                try:
+                    given[name][key] = _parse(text, kind)
+                except (KeyError, ValueError) as error:
+                    raise InputError(
+                        f"-p {key}: {text!r} is not of type {kind.__name__}."
+                    ) from error
+    return given
+
+
+def _parse(text: str, kind: type) -> Any:
+    if kind is bool:
+        return {"true": True, "false": False}[text.lower()]
+    if kind is list:  # commas separate the items, unless the whole names a file
+        return [text] if text and Path(text).exists() else re.findall(r"[^,\s][^,]*", text)
+    return kind(text)

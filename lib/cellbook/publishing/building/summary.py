@@ -1,0 +1,37 @@
+"""The last message of a build: what a missing source or package has cost."""
+
+from cellbook.publishing.site.provenance import Provenance, listed
+
+
+def summary(chapters: dict[str, Provenance]) -> list[str]:
+    """A line for each loss, or none if the build lacked nothing."""
+    lines = []
+    for name, about in chapters.items():
+        if about.data == "simulated" and about.missing_sources:
+            lines.append(f"{name}: on simulated cells, without {listed(about.missing_sources)}.")
+        lines += [
+            f'{name}: the section "{section.title}" on simulated cells, without {section.lacks}.'
+            for section in about.simulated_sections
+        ]
+        if about.missing_packages:
+            lines.append(f"{name}: {_without_packages(about)}, without {about.packages}.")
+    if not lines:
+        return []
+    closing = []
+    if any(about.data != "simulated" for about in chapters.values()):
+        if any(about.data == "real" and not about.missing_packages for about in chapters.values()):
+            closing.append("The other chapters ran on measurements.")
+        if any(about.missing_sources for about in chapters.values()):
+            closing.append(
+                "What is simulated has no verdicts. For real results, get its data and build "
+                "again, or run `cellbook read`."
+            )
+    return ["This build is not complete:", *(f"  {line}" for line in lines), *closing]
+
+
+def _without_packages(about: Provenance) -> str:
+    if about.recorded:
+        return "shown as recorded"
+    if not about.shown:
+        return "not run"
+    return "some methods left out" + (" and the text as recorded" if about.recorded_text else "")

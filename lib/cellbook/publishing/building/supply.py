@@ -1,0 +1,57 @@
+"""Which cells and fleets a build can have. Each is looked for once, and read once."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+
+from cellbook.data.loading import fingerprint, load, load_fleet
+from cellbook.data.storage.download import KNOWN_FLEETS
+from cellbook.errors import DataUnavailable, InputError
+
+_OFFLINE_VARIABLE = "CELLBOOK_OFFLINE"
+
+
+class Supply:
+    """The names looked for so far: a key for each that is at hand, a reason for each `missing`."""
+
+    def __init__(self) -> None:
+        self.keys: dict[str, str] = {}
+        self.missing: dict[str, str] = {}
+        self._read: set[str] = set()
+
+    def lacking(self, names: Sequence[str], download: bool) -> list[str]:
+        """Some that cannot be had, if any. Nothing more is downloaded for a list that is lost."""
+        for name in names:
+            if self.missing.keys() & names:
+                break
+            if name not in self.keys:
+                try:
+                    with nullcontext() if download else _offline():
+                        self.keys[name] = fingerprint(name)
+                except DataUnavailable as error:
+                    self.missing[name] = str(error)
+        return [name for name in dict.fromkeys(names) if name in self.missing]
+
+    def read(self, names: Sequence[str]) -> None:
+        """Load them, so that bad data stops the build early and chapters find it cached."""
+        for name in names:
+            if name in self._read:
+                continue
+            self._read.add(name)
+            try:
+                load_fleet(name) if name in KNOWN_FLEETS else load(name)
+            except InputError as error:
+                if " --" not in str(error):
+                    raise
+                hint = "That is for `cellbook report`: `build` takes no options for reading."
+                raise InputError(f"{error} {hint}") from error
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    earlier = os.environ.get(_OFFLINE_VARIABLE, "")
+    os.environ[_OFFLINE_VARIABLE] = "1"
+    try:
+        yield
+    finally:
+        os.environ[_OFFLINE_VARIABLE] = earlier

@@ -1,0 +1,87 @@
+"""Run a Python tool that ends, with all that it has started, when its owner does.
+
+`python tether.py OWNER_PID MODULE[:FUNCTION] ARGUMENTS...`. An owner that is killed, as it always
+is when Windows terminates it, has no chance to end its tools itself.
+"""
+
+import gc
+import importlib
+import os
+import runpy
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+
+import psutil
+
+_LOOK_SECOND = 0.5
+_GRACE_SECOND = 1.0
+# Imports and document trees make millions of lasting objects, which the default of 700 would have
+# the garbage collector visit again and again.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
+# Optional imports that cost much and serve nothing here: jsonschema's grammar of addresses, which
+# JupyterLab installs, and papermill's readers of remote notebooks.
+_UNWANTED = ["rfc3987_syntax"]
+_UNWANTED_BY_TOOL = {"papermill": ["pyarrow", "boto3", "gcsfs", "azure", "github"]}
+
+
+def descendants(process: psutil.Process) -> list[psutil.Process]:
+    """All that a process has started, and that those have started."""
+    try:
+        return process.children(recursive=True)
+    except psutil.Error:
+        return []
+
+
+def is_alive(process: psutil.Process) -> bool:
+    """False also for one that has ended and that its parent has not yet asked after."""
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def end(processes: Iterable[psutil.Process]) -> None:
+    """Terminate them, and kill those that stay.
+
+    The pause lets joblib's tracker, which ignores the first, free what its workers shared.
+    """
+    left = list(processes)
+    for signal in (psutil.Process.terminate, psutil.Process.kill):
+        for process in left:
+            with suppress(psutil.Error):
+                signal(process)
+        deadline = time.monotonic() + _GRACE_SECOND
+        while (left := list(filter(is_alive, left))) and time.monotonic() < deadline:
+            time.sleep(0.02)
+
+
+def _watch(owner_pid: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        owner = psutil.Process(owner_pid)
+        while is_alive(owner):
+            time.sleep(_LOOK_SECOND)
+    end(descendants(psutil.Process()))
+    os._exit(1)
+
+
+def _main() -> None:
+    _, owner_pid, *sys.argv = sys.argv
+    threading.Thread(target=_watch, args=[int(owner_pid)], daemon=True).start()
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    module, _, function = sys.argv[0].partition(":")
+    for name in _UNWANTED + _UNWANTED_BY_TOOL.get(module, []):
+        sys.modules[name] = None  # type: ignore[assignment]
+    try:
+        if function:
+            getattr(importlib.import_module(module), function)()
+        else:
+            runpy.run_module(module, run_name="__main__", alter_sys=True)
+    finally:
+        gc.freeze()  # spares the interpreter a last collection of everything
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,157 @@
+"""Put finished files in the output folder, and remove or replace only what cellbook wrote there.
+
+The output folder and its `html/` each have a mark that lists our files with their digests. A file
+that is not listed, or that has changed since, is somebody else's.
+"""
+
+import errno
+import hashlib
+import json
+import shutil
+import sys
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+from cellbook.errors import InputError
+from cellbook.publishing.site import unlisted
+from cellbook.scratch import scratch
+
+PDF = "cellbook.pdf"
+MARK = ".cellbook"
+FORMAT = 1
+_OUTPUTS = ("html", "edition", "executed", "claims.json", "benchmark.json", PDF)
+
+Listing = dict[str, list[str]]  # by a file's path in the folder, the digests that are ours
+
+
+def check_out(out: Path) -> None:
+    """Make the output folder, refusing one where somebody's own files have our names."""
+    if not (out / MARK).exists():
+        for path in (out / name for name in _OUTPUTS):
+            if path.exists() and not (path / MARK).exists():  # `jupyter-book build` marks html/
+                raise InputError(f"{path} was not made by cellbook: choose another --out.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        (out / MARK).touch()
+    except OSError as error:
+        raise InputError(
+            f"{out} cannot be used as the output folder ({error.strerror})."
+        ) from error
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """Every file under a folder but its mark, by its path there."""
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file() and path.name != MARK)
+    return {path.relative_to(folder).as_posix(): path for path in files}
+
+
+def put_site(new: Path, out: Path) -> None:
+    """Move a rendered site into `html/`."""
+    site, files = out / "html", files_in(new)
+    if site.exists() and not site.is_dir():
+        raise InputError(f"{site} was not made by cellbook: move it, or choose another --out.")
+    site.mkdir(exist_ok=True)
+    _put(site, _listing(site, lambda: unlisted.site_files(site, files)), files, lambda _: True)
+
+
+def put(out: Path, files: Mapping[str, Path], pattern: str) -> None:
+    """Move these files into `out`, in place of all of ours whose paths there fit the pattern."""
+
+    def replaced(name: str) -> bool:
+        return PurePosixPath("/", name).match(f"/{pattern}")
+
+    _put(out, _listing(out, lambda: unlisted.results(out, PDF)), files, replaced)
+
+
+def strangers(out: Path, names: Iterable[str]) -> list[Path]:
+    """Those of these paths in `out` where somebody else's file stands."""
+    listing = _listing(out, lambda: unlisted.results(out, PDF))
+    return [out / name for name in names if _is_taken(out / name, listing.get(name, ()))]
+
+
+def is_unlisted(site: Path) -> bool:
+    """Whether a release that kept no list made this site."""
+    return (site / MARK).exists() and _read(site) is None
+
+
+def add_to_listing(site: Path, names: Iterable[str]) -> None:
+    """Note that these files are ours, for a site that Sphinx writes in place."""
+    _write(site, (_read(site) or {}) | {name: [_digest(site / name)] for name in names})
+
+
+def _put(
+    folder: Path, listing: Listing, files: Mapping[str, Path], replaced: Callable[[str], bool]
+) -> None:
+    new = {name: [_digest(path)] for name, path in files.items()}
+    # Until the end both versions are ours, so that the next run can finish an interrupted one.
+    either = listing | {name: listing.get(name, []) + new[name] for name in new}
+    _write(folder, either)
+    for name in [name for name in listing if name not in new and replaced(name)]:
+        if not _is_taken(folder / name, listing[name]):
+            _remove(folder, name)
+        del listing[name]
+    for name, path in files.items():
+        target = folder / name
+        if _is_taken(target, either[name]):
+            print(
+                f"{target} is not as cellbook wrote it, so it stays, and the book's own file of "
+                "that name is left out. To get that one, move yours away and run again.",
+                file=sys.stderr,
+            )
+            continue
+        target.parent.mkdir(parents=True, exist_ok=True)
+        _move(path, target)
+    _write(folder, listing | new)
+
+
+def _move(path: Path, target: Path) -> None:
+    try:
+        path.replace(target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:  # a link, or a mount, leads to another disk
+            raise
+        with scratch(target.parent) as work:
+            Path(shutil.copy(path, work)).replace(target)
+
+
+def _is_taken(path: Path, ours: Collection[str]) -> bool:
+    if path.is_file() and not path.is_symlink():
+        return _digest(path) not in ours
+    return path.is_symlink() or path.exists() or any(above.is_file() for above in path.parents)
+
+
+def _remove(folder: Path, name: str) -> None:
+    """Remove a file, and the folders that it leaves empty."""
+    (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        for above in PurePosixPath(name).parents[:-1]:
+            (folder / above).rmdir()
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _listing(folder: Path, recognise: Callable[[], Iterable[Path]]) -> Listing:
+    if (listing := _read(folder)) is not None:
+        return listing
+    return {path.relative_to(folder).as_posix(): [_digest(path)] for path in recognise()}
+
+
+def _read(folder: Path) -> Listing | None:
+    try:
+        files = json.loads((folder / MARK).read_bytes())["files"]
+        return {name: list(ours) for name, ours in files.items() if _is_inside(name)}
+    except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
+        return None
+
+
+def _is_inside(name: str) -> bool:
+    return not Path(name).anchor and ".." not in Path(name).parts
+
+
+def _write(folder: Path, listing: Listing) -> None:
+    with scratch(folder) as work:
+        (work / MARK).write_text(json.dumps({"format": FORMAT, "files": listing}), "utf-8")
+        (work / MARK).replace(folder / MARK)
