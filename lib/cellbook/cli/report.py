@@ -1,5 +1,7 @@
 """The command that assesses one cell: `report`."""
 
+import atexit
+import gc
 import json
 import os
 import re
@@ -13,6 +15,8 @@ import typer
 from cellbook.cli.cells import Source, reading_options
 from cellbook.cli.common import Data, Eol, Json, console, steps, use_data
 from cellbook.data.layout import Layout
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 @reading_options
@@ -33,7 +37,7 @@ def report(
     ] = False,
 ) -> None:
     """Write a cell's health report as one HTML file, or print its figures."""
-    _one_thread()
+    _tune_process()
     from cellbook.data.loading import load, load_fleet
     from cellbook.evaluation.assessment import PAPERS, Assessment
     from cellbook.publishing.standalone import check_target, write
@@ -67,8 +71,12 @@ def report(
         console.print(f"The report is at {target}")
 
 
-def _one_thread() -> None:
-    """The matrices are so small that more threads only wait. NumPy reads this as it loads."""
-    if "numpy" not in sys.modules:
-        for library in ("OMP", "OPENBLAS", "MKL"):
-            os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+def _tune_process() -> None:
+    """Settings for a short run on small matrices. A program that calls us keeps its own."""
+    if "numpy" in sys.modules:
+        return
+    for library in ("OMP", "OPENBLAS", "MKL"):  # more threads would only wait
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Searching the libraries' objects for garbage, on the way and at exit, costs a tenth more.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
