@@ -18,6 +18,7 @@ import pandas as pd
 
 from cellbook.data.storage import files
 from cellbook.data.storage.files import File
+from cellbook.data.tables.parsing import TEXT
 from cellbook.errors import InputError
 
 _NDA_VERSION_AT = 14
