@@ -24,6 +24,29 @@ os.environ["MPLBACKEND"] = "Agg"
 os.environ.pop("CELLBOOK_MIRROR", None)
 REAL_DATA = os.environ.pop("CELLBOOK_DATA", "")
 
+# In parallel these start first, so that no worker is left alone with one of them at the end.
+LONGEST_FILES = ["test_site.py", "test_build.py", "test_plain_tools.py", "test_wheel.py"]
+
+
+def pytest_configure(config):
+    if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
+        # The workers inherit these, and each takes the data folder out again, as above.
+        os.environ["CELLBOOK_DATA"] = REAL_DATA
+        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+            os.environ[variable] = "1"
+
+
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        places = {name: place for place, name in enumerate(LONGEST_FILES)}
+        # Tests of publishing start kernels; the short files of the rest fill the last gaps.
+        items.sort(
+            key=lambda item: (
+                places.get(item.path.name, len(places)),
+                item.path.parent.name not in ("publishing", "running", "course", "site"),
+            )
+        )
+
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):

@@ -2,5 +2,5 @@
 
 In: a script. Out: a notebook that needs only the library. Read `course`, which takes the audit out
 with `lecture` and the solutions with `exercises`, writes plain Markdown with `portable`, and folds
-answers away with `quiz`.
+answers away with `quiz`. `hosting` adds the cell that installs cellbook, which calls `colab`.
 """

@@ -8,6 +8,7 @@ from nbformat import NotebookNode
 from cellbook.errors import InputError
 from cellbook.publishing import markup, sources
 from cellbook.publishing.course.exercises import tagged, without_solutions
+from cellbook.publishing.course.hosting import repository, with_install_cell
 from cellbook.publishing.course.lecture import lecture
 from cellbook.publishing.course.portable import portable
 from cellbook.publishing.course.quiz import quiz
@@ -55,13 +56,13 @@ def runnable(root: Path, name: str, student: bool = False) -> NotebookNode:
 
 def write_course(root: Path, folder: Path, student: bool) -> tuple[list[Path], list[Path]]:
     """Write each chapter that the folder lacks. Gives the files written, and those left alone."""
-    written, kept = [], []
+    written, kept, hosted_at = [], [], repository(root)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name in sources.chapters(root):
             path = folder / f"{name}.ipynb"
-            text = nbformat.writes(runnable(root, name, student)) + "\n"
-            if _create(path, text):
+            notebook = with_install_cell(runnable(root, name, student), hosted_at)
+            if _create(path, nbformat.writes(notebook) + "\n"):
                 written.append(path)
             else:
                 kept.append(path)

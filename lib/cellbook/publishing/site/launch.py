@@ -1,44 +1,20 @@
 """The ways to run a chapter that its page offers: a download, and Colab and Binder."""
 
 import base64
-import re
 from pathlib import Path
 from urllib.parse import quote
 
 import nbformat
-import yaml
-from nbformat.v4 import new_code_cell
 
-from cellbook.errors import InputError
 from cellbook.publishing.course.course import runnable
+from cellbook.publishing.course.hosting import repository, with_install_cell
 
-_GITHUB = re.compile(r"https://github\.com/([\w-]+/[\w.-]+?)(?:\.git)?/?", re.ASCII)
-_INSTALL = """# Colab starts without cellbook. If it asks for a restart after this cell, agree.
-import sys
-
-if "google.colab" in sys.modules:
-    %pip install --quiet git+https://github.com/{repository}"""
-
-
-def repository(root: Path) -> str | None:
-    """The book's `OWNER/NAME` on GitHub, or None while `repository.url` is not set."""
-    config = root / "_config.yml"
-    url = (yaml.safe_load(config.read_text(encoding="utf-8")).get("repository") or {}).get("url")
-    if not url:
-        return None
-    if not (found := _GITHUB.fullmatch(str(url))):
-        raise InputError(
-            f"{config}: repository.url must be empty or https://github.com/OWNER/NAME, not {url!r}."
-        )
-    return found[1]
+__all__ = ["buttons", "download", "repository"]
 
 
 def download(root: Path, name: str, repository: str | None) -> bytes:
     """The chapter as a file that runs. With a repository, it installs cellbook in Colab."""
-    notebook = runnable(root, name)
-    if repository:
-        install = new_code_cell(_INSTALL.format(repository=repository), id="install")
-        notebook.cells.insert(1, install)
+    notebook = with_install_cell(runnable(root, name), repository)
     return f"{nbformat.writes(notebook)}\n".encode()
 
 
