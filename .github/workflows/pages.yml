@@ -1,5 +1,5 @@
-# Publishes the recorded edition on the branch gh-pages, once `repository.url` in _config.yml names
-# this repository. Until then, and in forks, it does nothing.
+# Publishes the recorded edition, once `repository.url` in _config.yml names this repository.
+# Until then, and in forks, it does nothing. Under Settings, Pages, the source is GitHub Actions.
 name: Pages
 
 on:
@@ -7,16 +7,23 @@ on:
     branches: [main]
   workflow_dispatch:
 
-permissions:
-  contents: write
+permissions: {}
 
-concurrency: pages
+concurrency:
+  group: pages
+  cancel-in-progress: false
 
 jobs:
-  publish:
+  render:
     runs-on: ubuntu-latest
+    permissions:
+      contents: read
+    outputs:
+      publish: ${{ steps.setting.outputs.publish }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
+        with:
+          persist-credentials: false
 
       - id: setting
         name: Read the setting
@@ -28,7 +35,7 @@ jobs:
           fi
 
       - if: steps.setting.outputs.publish
-        uses: actions/setup-python@v5
+        uses: actions/setup-python@v7
         with:
           python-version: "3.11"
 
@@ -37,9 +44,44 @@ jobs:
         run: make read
 
       - if: steps.setting.outputs.publish
-        id: push
+        uses: actions/upload-pages-artifact@v5
+        with:
+          path: _build/html
+
+  deploy:
+    needs: render
+    if: needs.render.outputs.publish
+    runs-on: ubuntu-latest
+    permissions:
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deployment.outputs.page_url }}
+    steps:
+      - id: deployment
+        uses: actions/deploy-pages@v5
+
+  # Colab opens notebooks from a branch, and not from a site. The branch takes the whole site, so
+  # that one which is still served from it stays whole.
+  branch:
+    needs: render
+    if: needs.render.outputs.publish
+    runs-on: ubuntu-latest
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/checkout@v7
+
+      - uses: actions/download-artifact@v8
+        with:
+          name: github-pages
+
+      - id: push
         name: Replace gh-pages
         run: |
+          mkdir -p _build/html
+          tar -xf artifact.tar -C _build/html
           touch _build/html/.nojekyll  # or GitHub would drop _static and _images
           git config user.name "$(git log -1 --format=%an)"
           git config user.email "$(git log -1 --format=%ae)"

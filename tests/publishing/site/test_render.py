@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 import tomllib
 
 import nbformat
@@ -99,7 +100,7 @@ def test_the_setting_adds_colab_and_binder(hosted, tmp_path):
         "https://mybinder.org/v2/gh/OWNER/NAME/HEAD?urlpath=lab%2Ftree%2Fchapters%2Fown.ipynb",
     ]
     install = nbformat.read(hosted / "notebooks" / "own.ipynb", as_version=4).cells[1]
-    assert install.source.endswith(f"git+{URL}")
+    assert f"git+{URL}\n" in install.source
 
 
 @pytest.mark.parametrize("url", ["OWNER/NAME", "https://github.com/OWNER", f"{URL}/tree/main", 5])
@@ -113,7 +114,8 @@ def workflow_step(name, folder, **variables):
     if os.name == "nt" or not (shutil.which("bash") and shutil.which("git")):
         pytest.skip("the workflow's steps need bash and git")
     workflow = yaml.safe_load((ROOT / ".github/workflows/pages.yml").read_text(encoding="utf-8"))
-    (step,) = (step for step in workflow["jobs"]["publish"]["steps"] if step.get("id") == name)
+    steps = (step for job in workflow["jobs"].values() for step in job["steps"])
+    (step,) = (step for step in steps if step.get("id") == name)
     subprocess.run(["bash", "-ec", step["run"]], cwd=folder, env=os.environ | variables, check=True)
 
 
@@ -144,7 +146,8 @@ def test_the_workflow_puts_the_notebooks_where_colab_looks(hosted, tmp_path):
     git("init", "--bare", "remote")
     git("remote", "add", "origin", "remote")
     git("-c", "user.name=test", "-c", "user.email=test", "commit", "--allow-empty", "-m", "Start")
-    shutil.copytree(hosted, tmp_path / "_build" / "html", ignore=shutil.ignore_patterns("mathjax"))
+    with tarfile.open(tmp_path / "artifact.tar", "w") as artifact:  # as upload-pages-artifact does
+        artifact.add(hosted, ".", filter=lambda each: None if "mathjax" in each.name else each)
     shutil.copy(ROOT / ".gitignore", tmp_path)
     workflow_step("push", tmp_path, GITHUB_SHA="0")
     published = git("--git-dir", "remote", "ls-tree", "-r", "--name-only", "gh-pages")
