@@ -1,7 +1,7 @@
 """Indicators by cycle: how they are held, how given ones are checked, and those of Q(V) curves."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from cellbook.arrays import Array
 from cellbook.data import flags
 from cellbook.errors import InputError
 
-Given = pd.DataFrame | pd.Series | Mapping[str, ArrayLike]
+Given: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike]
 
 EARLY_CYCLE = 10  # Severson et al. compare each discharge curve with this cycle's
 DELTA_Q = (

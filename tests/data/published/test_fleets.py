@@ -47,7 +47,7 @@ def clones(tmp_path_factory):
 @pytest.fixture
 def data(clones, tmp_path, monkeypatch):
     """A data folder with the clones, whose two fleets are cut down to two cells."""
-    split = severson.FLEETS[PRIMARY]._replace(count=3, omitted=2)
+    split = severson.FLEETS[PRIMARY]._replace(size=3, omitted=2)
     monkeypatch.setitem(severson.FLEETS, PRIMARY, split)
     monkeypatch.setitem(loading._FLEETS, PRIMARY, split)
     batches = wang2024.FLEETS["xjtu"]._replace(counts={"2C_battery-": 2})

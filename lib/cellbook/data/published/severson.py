@@ -39,7 +39,7 @@ class Split(NamedTuple):
 
     prefix: str
     folder: str
-    count: int
+    size: int
     omitted: int | None = None  # it lived 148 cycles, and is left out by custom
 
     @property
@@ -48,7 +48,7 @@ class Split(NamedTuple):
 
     @property
     def cells(self) -> dict[str, _Files]:
-        numbers = [number for number in range(1, self.count + 1) if number != self.omitted]
+        numbers = [number for number in range(1, self.size + 1) if number != self.omitted]
         return {
             f"{self.prefix}-{number}": _Files(
                 number,
@@ -94,7 +94,7 @@ def stated_lives(fleet: str, simulated: bool = False) -> pd.Series:
     else:
         places = fleets.locate(fleet.lower(), split.parts[:1])
         with fleets.opened({split.lives: places[split.lives]}) as files:
-            stated = _numbers(files[split.lives], split.count, 1)[:, 0]
+            stated = _numbers(files[split.lives], split.size, 1)[:, 0]
         lives = {name: int(stated[own.number - 1]) for name, own in split.cells.items()}
     return pd.Series(lives, name="cycle_life").rename_axis("cell")
 
