@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,10 +14,9 @@ from cellbook.data.kinds import reference as kinds
 from cellbook.data.kinds.sorting import conditions_of
 from cellbook.data.layout import CYCLES, RELATIVE_UNITS
 from cellbook.data.operations import SAMPLE_COLUMNS as SAMPLE_COLUMNS
-from cellbook.data.operations import flagged_table, summarise
+from cellbook.data.operations import Pairing as Pairing
+from cellbook.data.operations import flagged_table, paired_numbers, summarise, timing
 from cellbook.errors import InputError, NotApplicable
-
-Pairing = Literal["preceding", "following"]
 
 CHARGER_COLUMN = "charger_current_ampere"  # only where the source has it
 _NO_SAMPLES = pd.DataFrame(columns=["operation", *SAMPLE_COLUMNS], dtype=float)
@@ -181,15 +179,9 @@ class Cell:
         cycle is unusual) and `kind`. Check-ups that are not counted in cycles are numbered from 1,
         and have `age_days` or `age_equivalent_full_cycles` too.
         """
-        is_discharge = self._is_discharge
         capacity, flag = self._discharges
-        start, rest_before_charge, rest = np.full((3, len(capacity)), np.nan)
-        if not self.samples.empty:
-            table = self.operations
-            start, rest = table[["start_second", "rest_before_second"]].to_numpy()[is_discharge].T
-            done = np.cumsum(is_discharge)
-            first_charge = ~is_discharge & np.r_[True, is_discharge[:-1]] & (done < len(capacity))
-            rest_before_charge[done[first_charge]] = table["rest_before_second"][first_charge]
+        times = np.full((3, len(capacity)), np.nan)
+        start, rest_before_charge, rest = times if self.samples.empty else timing(self.operations)
         age = (
             {f"age_{self.age_unit.replace(' ', '_')}": self.ages} if "age" in self._records else {}
         )
@@ -253,15 +245,7 @@ class Cell:
         `"following"` charge is the first sound one before the next discharge: it refills what the
         cycle took out, and so is known only once the capacity is. Flagged charges are never paired.
         """
-        if pairing not in ("preceding", "following"):
-            raise InputError(f"Pairing must be 'preceding' or 'following', not {pairing!r}.")
-        table = self.operations
-        done = (table["kind"] == "discharge").cumsum()
-        sound = table.loc[(table["kind"] == "charge") & (table["flag"] == ""), "number"]
-        if pairing == "preceding":
-            paired = sound.groupby(done + 1).last()
-        else:
-            paired = sound.groupby(done).first()
+        paired = paired_numbers(self.operations, pairing)
         return paired.reindex(self.cycles["cycle"]).astype("Int64").rename("charge")
 
     def until(self, cycle: int) -> "Cell":

@@ -1,12 +1,17 @@
 """From a cell's samples to one row for each charge or discharge."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from cellbook.arrays import Array
 from cellbook.data import flags
 from cellbook.data.kinds.reference import Study
+from cellbook.errors import InputError
+
+Pairing = Literal["preceding", "following"]
 
 SAMPLE_COLUMNS = ["test_time_second", "voltage_volt", "current_ampere", "temperature_celsius"]
 
@@ -75,3 +80,25 @@ def flagged_table(
     table["flag"] = flag
     columns = ["kind", "number", "start_second", "end_second", "rest_before_second"]
     return table[[*columns, "capacity_ah", "flag"]].rename_axis("operation").reset_index()
+
+
+def timing(table: pd.DataFrame) -> Array:
+    """By cycle: the start of its discharge, and the rests before its charge and its discharge."""
+    is_discharge = (table["kind"] == "discharge").to_numpy()
+    start, rest = table[["start_second", "rest_before_second"]].to_numpy()[is_discharge].T
+    done = np.cumsum(is_discharge)
+    first_charge = ~is_discharge & np.r_[True, is_discharge[:-1]] & (done < len(start))
+    rest_before_charge = np.full(len(start), np.nan)
+    rest_before_charge[done[first_charge]] = table["rest_before_second"][first_charge]
+    return np.array([start, rest_before_charge, rest], dtype=float)
+
+
+def paired_numbers(table: pd.DataFrame, pairing: Pairing) -> pd.Series:
+    """By cycle, the number of the sound charge that goes with it, where there is one."""
+    if pairing not in ("preceding", "following"):
+        raise InputError(f"Pairing must be 'preceding' or 'following', not {pairing!r}.")
+    done = (table["kind"] == "discharge").cumsum()
+    sound = table.loc[(table["kind"] == "charge") & (table["flag"] == ""), "number"]
+    if pairing == "preceding":
+        return sound.groupby(done + 1).last()
+    return sound.groupby(done).first()
