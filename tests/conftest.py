@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from cellbook import InputError, cli
+from cellbook.models.optional import missed_in
 from cellbook.publishing.site.browser import find_chromium
 
 settings.register_profile(
@@ -46,6 +47,24 @@ def pytest_collection_modifyitems(config, items):
                 item.path.parent.name not in ("publishing", "running", "course", "site"),
             )
         )
+
+
+def skipped_for_a_missing_package(report):
+    """Where a package has no wheel, what fails for lack of it is skipped, with that reason."""
+    if report.failed and (packages := missed_in(str(report.longrepr))):
+        report.outcome = "skipped"
+        report.longrepr = (report.fspath, 0, f"Skipped: {packages[0]} is not installed")
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return skipped_for_a_missing_package((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return skipped_for_a_missing_package((yield))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -10,10 +10,11 @@ from cellbook.publishing.sources import LIBRARY
 
 # In each row, a part may import only those to its left. Names joined by "+" are of one rank.
 ORDERS = {
-    "cellbook": "arrays+errors+scratch data features models methods evaluation plots publishing cli",
+    "cellbook": """arrays+errors+scratch data features models methods evaluation plots publishing
+        cli""",
     "cellbook.data": """flags+layout kinds indicators+operations curves+stand_ins cell
         cautions+simulate storage tables logs+published loading salvage+inventory""",
-    "cellbook.publishing": """markup+slider+sources+standalone chapter running course site
+    "cellbook.publishing": """markup+slider+sources+standalone records chapter running course site
         building build+report+edition+fleet""",
 }
 

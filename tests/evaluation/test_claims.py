@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from cellbook.evaluation.claims import Claim, read_claims, verdict
 from cellbook.evaluation.ledger import Ledger
-from cellbook.publishing.chapter import LONGEST_UNFOLDED, comparison, tally
+from cellbook.publishing.chapter import comparison, tally
 from cellbook.publishing.markup import claims_table
+from cellbook.publishing.records import LONGEST_UNFOLDED
 
 HEADER = "source,cell,quantity,kind,printed,see,note,headline,same_as\n"
 CLAIMS = """Table 1,A,RMSE,error,0.020,why,,yes,

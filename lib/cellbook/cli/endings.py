@@ -11,6 +11,7 @@ from contextlib import contextmanager
 
 from cellbook.cli.common import console
 from cellbook.errors import BuildError, InputError, causes, is_full_disk
+from cellbook.models.optional import optional_imports
 
 FAILED, BAD_INPUT, TERMINATED = 1, 2, 128 + signal.SIGTERM
 # How a limit on memory shows where it stops a library from loading, or a thread from starting.
@@ -55,7 +56,8 @@ def plain_failures() -> Iterator[None]:
     """Give one sentence for bad input, a failed build, a full disk or exhausted memory."""
     try:
         try:
-            yield
+            with optional_imports():
+                yield
         finally:
             _flush_output()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from cellbook.errors import NotApplicable
 
 # By the name that is imported. Keras comes and goes with TensorFlow.
-PACKAGES = {"tensorflow": "tensorflow", "keras": "tensorflow", "numba": "numba"}
+PACKAGES = {"keras": "tensorflow"} | {name: name for name in ("tensorflow", "numba", "pyarrow")}
 # Our own sentence, and Python's two for an import that fails.
 _COMPLAINT = re.compile(
     r"The package (\w+) is not installed|No module named '(\w+)|of (\w+) halted"
@@ -17,6 +17,10 @@ _COMPLAINT = re.compile(
 
 class MissingPackage(NotApplicable, ModuleNotFoundError):
     """A method needs a package that is not installed. Its row in a table of methods says so."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows in place of the traceback."""
+        return [str(self)]
 
 
 def missing_package(package: str) -> MissingPackage:

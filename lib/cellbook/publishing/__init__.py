@@ -2,6 +2,7 @@
 
 In: `notebooks/`, `book/` and the two YAML files beside them. Out: an edition (the executed chapters
 and claims.json) and a site. Read `chapter`, which with `markup`, `slider` and `sources` is all that
-a notebook uses. Then read `build`, which leads through `building`, `running`, `course` and `site`.
+a notebook uses, and `records` for what it hands to the book. Then read `build`, which leads through
+`building`, `running`, `course` and `site`.
 The other jobs are `edition`, and `report` and `fleet`, each of which writes one `standalone` page.
 """

@@ -3,7 +3,6 @@
 import base64
 import html
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -15,38 +14,25 @@ from numpy.typing import ArrayLike
 
 from cellbook.data import simulate
 from cellbook.data.cell import Cell
-from cellbook.data.loading import fingerprint, load, load_fleet
 from cellbook.errors import DataUnavailable
-from cellbook.evaluation.claims import VERDICTS, Key, Row, counted, read_claims
+from cellbook.evaluation.claims import Key, Row, read_claims
 from cellbook.evaluation.ledger import Ledger
+from cellbook.models.optional import optional_imports
 from cellbook.plots.style import png
 from cellbook.publishing import markup, slider, sources
+from cellbook.publishing.records import (
+    COMPARISON,
+    MISSING_VARIABLE,
+    RECORD,
+    SECTION,
+    comparison,
+    tally,
+)
 
-RECORD = "application/vnd.cellbook+json"  # an output that the build reads and no page shows
-COMPARISON = "cellbook_comparison"  # in an output's metadata: the claims that its table holds
-SECTION = "cellbook_section"  # in an output's metadata: what a section on stand-ins lacks
-MISSING_VARIABLE = "CELLBOOK_MISSING"  # the names that a build has looked for in vain, with commas
-LONGEST_UNFOLDED = 8  # rows of a table of claims
+with optional_imports():  # a notebook's first import, so the place to say that pyarrow is missing
+    from cellbook.data.loading import fingerprint, load, load_fleet
 
-
-def tally(claims: Iterable[Row]) -> str:
-    """Verdicts counted, such as "12 reproduced, 1 close". Repeats are left out."""
-    counts = Counter(claim["verdict"] for claim in counted(claims))
-    if not counts:
-        return "none"
-    return ", ".join(f"{counts[v]} {v}" for v in VERDICTS if counts[v]) or "verdicts withheld"
-
-
-def comparison(heading: str, claims: list[Row]) -> str:
-    """The Markdown of `Chapter.compare`."""
-    table = markup.claims_table(claims, sources=len({claim["source"] for claim in claims}) > 1)
-    if len(claims) <= LONGEST_UNFOLDED or all(claim["headline"] for claim in claims):
-        return heading + table
-    counts = (
-        f"Counted once each: {tally(claims)}" if counted(claims) else "All are counted elsewhere"
-    )
-    summary = f"<summary>Show the {len(claims)} claims. {counts}.</summary>"
-    return f'{heading}<details class="claims">{summary}\n\n{table}\n\n</details>'
+__all__ = ["RECORD", "Chapter", "comparison", "lacks_data", "look_in", "tally"]
 
 
 def look_in(folder: str) -> None:

@@ -14,8 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import platformdirs
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from cellbook.data.cell import Cell
 from cellbook.data.indicators import NO_INDICATORS, Indicators
@@ -66,6 +64,9 @@ def _unpacked(packed: dict[str, Any] | None) -> Indicators:
 
 def read(key: str) -> list[Cell] | None:
     """The cached cells of a source, or None if they are absent or damaged."""
+    import pyarrow as pa  # here, so that downloads find the cache's folder without it
+    import pyarrow.parquet as pq
+
     try:
         with _path(key).open("rb") as file:
             table = pq.ParquetFile(file, page_checksum_verification=True).read()
@@ -83,6 +84,9 @@ def read(key: str) -> list[Cell] | None:
 
 def write(key: str, cells: list[Cell]) -> None:
     """Store cells under their final name in one step. A cache that cannot be written is skipped."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     described = [
         {
             "name": cell.name,

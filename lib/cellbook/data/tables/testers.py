@@ -113,11 +113,16 @@ def _is_ndax(file: File) -> bool:
     return True
 
 
-def _fastnda() -> Any:
+def _fastnda(file: File) -> Any:
     """The library. Importing it replaces two of zlib's functions for everyone, so put them back."""
     own = {name: getattr(zlib, name) for name in ("decompress", "decompressobj")}
     try:
         import fastnda.ndax
+    except ModuleNotFoundError as error:  # as in Colab
+        raise InputError(
+            f"{file.place}: Neware's binary files need a package that is missing: "
+            "pip install fastnda."
+        ) from error
     finally:
         vars(zlib).update(own)
     return fastnda
@@ -130,7 +135,7 @@ def _neware(file: File, suffix: str, start: bytes) -> Records:
         stated = suffix == ".nda" and start[_NDA_VERSION_AT] in _BTS9_VERSIONS
         if stated and sum(_BTS9_RECORDS.unpack_from(start)) > path.stat().st_size:
             raise _damaged(file, kind, "it ends before its last record")
-        records = _fastnda().read(path, cycle_mode="raw").to_pandas()
+        records = _fastnda(file).read(path, cycle_mode="raw").to_pandas()
         records = records.astype(dict.fromkeys(records.select_dtypes("float32"), float))
         rows = _neware_columns(records)
     _check_values(rows, file, kind)

@@ -19,8 +19,8 @@ from cellbook.publishing import sources
 from cellbook.publishing.building.dependencies import Library
 from cellbook.publishing.building.jobs import Job, Options
 from cellbook.publishing.building.supply import Supply
-from cellbook.publishing.chapter import MISSING_VARIABLE
 from cellbook.publishing.course.exercises import with_trials
+from cellbook.publishing.records import MISSING_VARIABLE
 from cellbook.publishing.running.execute import execute
 from cellbook.scratch import scratch
 

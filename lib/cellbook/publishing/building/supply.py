@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
-from cellbook.data.loading import fingerprint, load, load_fleet
 from cellbook.data.storage.download import KNOWN_FLEETS
 from cellbook.errors import DataUnavailable, InputError
 
@@ -21,6 +20,8 @@ class Supply:
 
     def lacking(self, names: Sequence[str], download: bool) -> list[str]:
         """Some that cannot be had, if any. Nothing more is downloaded for a list that is lost."""
+        from cellbook.data.loading import fingerprint  # a build without pyarrow never gets here
+
         for name in names:
             if self.missing.keys() & names:
                 break
@@ -34,6 +35,8 @@ class Supply:
 
     def read(self, names: Sequence[str]) -> None:
         """Load them, so that bad data stops the build early and chapters find it cached."""
+        from cellbook.data.loading import load, load_fleet
+
         for name in names:
             if name in self._read:
                 continue

@@ -14,7 +14,7 @@ from cellbook.evaluation.claims import Row
 from cellbook.plots.scorecard import summary
 from cellbook.plots.style import png
 from cellbook.publishing import sources
-from cellbook.publishing.chapter import tally
+from cellbook.publishing.records import tally
 from cellbook.publishing.site import banners, findings, launch
 from cellbook.publishing.site.labels import labels, redirect
 from cellbook.publishing.site.provenance import chapters_of

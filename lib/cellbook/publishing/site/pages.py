@@ -12,9 +12,9 @@ from nbformat.v4 import new_markdown_cell
 from cellbook.errors import BuildError
 from cellbook.evaluation.claims import Row
 from cellbook.publishing import markup, slider
-from cellbook.publishing.chapter import COMPARISON, RECORD, SECTION, comparison
 from cellbook.publishing.course.exercises import tagged
 from cellbook.publishing.course.quiz import quiz
+from cellbook.publishing.records import COMPARISON, RECORD, SECTION, comparison
 from cellbook.publishing.site import banners
 
 _HEADING = re.compile(r"^#{2,} +(.*)", re.MULTILINE)
