@@ -46,15 +46,11 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 from scipy.stats import norm
-from sklearn.linear_model import Ridge
 
 import cellbook
 from cellbook.data.simulate import simulated_fleet
-from cellbook.evaluation.metrics import rmse
 from cellbook.evaluation.prognostics import backtest, life_scores, origins
-from cellbook.evaluation.trials import estimate, split
 from cellbook.features.fade import SHARES, Fade
-from cellbook.methods.health import RESTS, ChargeEstimator
 from cellbook.methods.life import LifeModel, log_life, stages
 from cellbook.plots.diagram import flow
 from cellbook.plots.life import outlook, track
@@ -76,117 +72,262 @@ chapter.glue("eol", eol_ah)
 # | Later life lies outside the range of earlier life | {doc}`yu2022 <yu2022>` | Stay linear, and validate by extrapolating |
 # | One cell's fade curve does not fit another | {doc}`jiang2020 <jiang2020>` | Blend the siblings with the cell's own pace |
 # | A filter's variance is not a forecast's error | {doc}`liu2013 <liu2013>` | Take the width from errors made on siblings |
-#
+
+# %% [markdown]
 # ## State of health
 #
-# ### Start from conservation of charge
+# ### The idea: count what goes in
 #
-# A lithium-ion cell returns almost all the charge that it is given. So the charge put in before
-# discharge $n$, its *throughput* $q_n$, is already an estimate of $Q_n$. What it misses is plain to
-# see.
+# A lithium-ion cell returns almost all the charge that it is given. So we can learn its capacity while it
+# charges. Here are three charges of B0005. The voltage first climbs steeply, and then crosses the
+# **plateau**, where much charge enters for little change in voltage. (At 4.2 V the charger holds the voltage
+# constant, and that flat end is no plateau.) On the right the same charges are drawn as Ah for each
+# volt, so the plateau is a hill, and an area is a charge.
 
 # %% tags=["hide-input"]
-table = ChargeEstimator().observe(b5).join(pd.concat(split(b5)), how="inner")
-missed = 100 * (table["soh"] - table["throughput"])
-hours = np.expm1(table[RESTS]).sum(axis=1)
-figure, (left, right) = panels(1, 2, sharey=True)
-left.plot(missed, ".-", lw=0.6)
-right.semilogx(hours, missed, ".")
-right.xaxis.set_major_formatter("{x:g}")
-left.set(xlabel="Cycle", ylabel="Capacity less throughput (points)")
-right.set(xlabel="Rest since the last discharge (h)")
+from cellbook.evaluation.trials import estimate, split
+from cellbook.features.throughput import charge_curves, full_voltage
+from cellbook.features.window import level_table, place_window
+from cellbook.methods.health import RESTS, ChargeEstimator
+from cellbook.plots import health as health_plots
+
+curves = charge_curves(b5)  # by cycle: the voltage, and the Ah taken in so far
+early, late = split(b5)  # the SOH of the first 60% of the cycles, and of the rest
+depths = np.array(place_window([level_table(b5).loc[early.index]]))
 chapter.figure(
-    figure,
-    "What the throughput misses on B0005, in points of SOH.",
-    "The gap is steady but for spikes, and the spikes belong to the longest rests.",
+    health_plots.plateau(
+        {n: curves[n] for n in (10, 80, 160)}, full_voltage(b5) - depths
+    ),
+    "The charges before three discharges of B0005, and the window of voltages that we shall choose.",
+    "Each charge climbs steeply and then flattens. With age the flat part shortens and moves to higher voltages.",
 )
 
 # %% [markdown]
-# The charge refills what the *previous* discharge took out. It cannot know of capacity that a rest
-# has just brought back, so each spike follows a long rest. Recovery slows as a rest goes on, which
-# suggests a logarithm. (The step at cycle 31 comes with a change in NASA's test schedule.)
-# With $\tau_n$ and $\tau'_n$ the hours of rest before the charge and before the
-# discharge,
+# Age does two things to the hill. It *shrinks*, because capacity is lost. It also *moves* to the right,
+# because the resistance grows. We want to measure the first without being misled by the second. We learn from
+# a cell's first 60% of cycles, `early`, and test on the rest, `late`.
+#
+# ### The simplest case: a whole charge
+#
+# The charge put in before discharge $n$ is its **throughput** $q_n$. If a cell first delivered $Q_1$ = 2 Ah and
+# now takes 1.6 Ah from empty, we estimate its SOH as $q_n / Q_1 = 0.8$, with nothing to fit.
+#
+# But the charge only refills what the *previous* discharge took out. It cannot know of capacity that a rest
+# has just brought back. Recovery slows as a rest goes on, which suggests a logarithm. With $\tau_n$ and $\tau'_n$
+# the hours of rest before the charge and before the discharge,
 #
 # $$
 # \hat h_n = \frac{q_n}{Q_1} + \theta_0 + \theta_1 \ln(1 + \tau_n) + \theta_2 \ln(1 + \tau'_n) .
 # $$ (method-full)
 #
-# The slope on $q_n$ is 1 by physics, not by fitting, and that is what lets the estimate follow a cell
-# far below the range it was trained on. One guard is needed: after a discharge that was cut short, the
-# refill is small too. A throughput more than 5% below the median of the last five is replaced by that
-# median.
-#
-# ### Ridge regression
-#
-# Put the centred inputs in the rows of $\mathbf{X}$, and what remains to be explained in $\mathbf{y}$.
-# If a cell has hardly rested during training, least squares will fit noise with a huge coefficient.
-# A penalty prevents that:
+# Put the two logarithms of each of the $N$ training cycles in a row of $\mathbf{X}$, and what the throughput misses
+# in $\mathbf{y}$. Subtract the means, which takes care of $\theta_0$. If the cell has hardly rested, least squares will fit noise with a huge coefficient.
+# **Ridge regression** prevents that with a penalty $\lambda$, and minimises
 #
 # $$
-# \min_{\boldsymbol\theta} \; \lVert \mathbf{y} - \mathbf{X}\boldsymbol\theta \rVert^2 + N \lambda \lVert \boldsymbol\theta \rVert^2
-# \quad\Longrightarrow\quad
-# \boldsymbol\theta = (\mathbf{X}^\top \mathbf{X} + N \lambda \mathbf{I})^{-1} \mathbf{X}^\top \mathbf{y} ,
-# $$ (method-ridge)
+# \lVert \mathbf{y} - \mathbf{X}\boldsymbol\theta \rVert^2 + N \lambda \lVert \boldsymbol\theta \rVert^2 .
+# $$ (method-penalty)
 #
-# as you find by setting the gradient, $2\mathbf{X}^\top(\mathbf{X}\boldsymbol\theta - \mathbf{y}) + 2N\lambda\boldsymbol\theta$, to zero.
+# Its gradient, $2\mathbf{X}^\top(\mathbf{X}\boldsymbol\theta - \mathbf{y}) + 2N\lambda\boldsymbol\theta$, is zero where
+#
+# $$
+# (\mathbf{X}^\top \mathbf{X} + N \lambda \mathbf{I}) \, \boldsymbol\theta = \mathbf{X}^\top \mathbf{y} .
+# $$ (method-ridge)
 
 # %%
-known = table.loc[split(b5)[0].index]
-X = known[RESTS].to_numpy()
-y = (known["soh"] - known["throughput"]).to_numpy()
+from sklearn.linear_model import Ridge
+
+known = ChargeEstimator().observe(b5).loc[early.index]
+X, y = known[RESTS].to_numpy(), (early - known["throughput"]).to_numpy()
 X, y, N, penalty = X - X.mean(axis=0), y - y.mean(), len(y), 1e-4
 theta = np.linalg.solve(X.T @ X + N * penalty * np.eye(2), X.T @ y)
 assert np.allclose(theta, Ridge(N * penalty).fit(X, y).coef_)
 
 # %% [markdown]
-# ### When only part of a charge is seen
+# The slope on $q_n$ is 1 by physics, which lets the estimate follow a cell far below the range that it was trained on.
+# (After a discharge that was cut short the refill is small too, so the library replaces a throughput that lies 5% below the median
+# of the last five by that median.)
 #
-# In service a cell is seldom charged from empty. So a second version sees only the window from 0.3 V
-# to 0.1 V below the cell's own full voltage: 3.9 to 4.1 V here. We cut it into eight equal steps and
-# count the charge taken in each. No conservation law helps now, and {eq}`method-ridge` does all the work.
+# ### A window of the charge
 #
+# In service a charge often stops short of full. So suppose that we see only a **window** of voltages. It ends 0.1 V below
+# full, at 4.1 V. Where should it start?
+#
+# Take a made-up plateau that holds 1 Ah, evenly from 3.85 to 4.05 V. Let the cell lose 5% of that, while its resistance
+# moves the plateau up by 0.02 V. A window from 3.8 V counts 1 Ah and then 0.95 Ah, which is the true loss. A window from 3.9 V counts three quarters of the
+# plateau at first, 0.75 Ah, and later 85% of it, 0.81 Ah. The cell seems to have *gained*.
+#
+# So the window must start below the plateau, wherever the chemistry and the current put that. Call the voltage at which a charge has taken in a
+# tenth of its constant-current part its **foot**. We start at the lowest foot in training, passing over the lowest 1%, which may be faults.
+
+# %%
+levels = np.arange(220, 420) / 100  # V
+taken = pd.DataFrame({n: np.interp(levels, *curves[n]) for n in curves}, levels)
+feet = [levels[taken[n] <= 0.1 * taken[n].max()][-1] for n in early.index]
+start = np.quantile(feet, 0.01, method="higher")
+print(f"The window runs from {start:.2f} to 4.10 V")
+
+# %% [markdown]
+# We cut the window into eight equal steps. The input $\mathbf{x}_n$ holds the charge taken in each, as a share of $Q_1$.
+
+# %%
+from cellbook.methods.health import first_capacity
+
+
+def steps(cycles, start):
+    edges = np.linspace(start, 4.1, 9)
+    ah = [np.interp(edges, levels, taken[n]) for n in cycles]
+    return np.diff(ah) / first_capacity(b5)
+
+
+# %% [markdown]
+# Their sum $u_n$ is the window's throughput, and we begin again with a line in it:
+#
+# $$
+# m(\mathbf{x}_n) = \theta_0 + \theta_1 u_n .
+# $$ (method-window-line)
+#
+# The slope is either 1 or fitted. The line misses the charge that the moving hill pushes out through the top of the window.
+# The *shape* of $\mathbf{x}_n$ tells how far the hill has moved, so we correct the line by what it missed on training charges of a like shape.
+# A {term}`kernel <Kernel>` measures the likeness:
+#
+# $$
+# k(\mathbf{x}, \mathbf{x}') = \exp\bigl( -\lVert \mathbf{x} - \mathbf{x}' \rVert^2 / 2\ell^2 \bigr) .
+# $$ (method-likeness)
+#
+# The length $\ell$ is a multiple of the training inputs' spread. To bring the kernel into ridge regression, let $\mathbf{y}$ hold the line's misses, and try
+# $\boldsymbol\theta = \mathbf{X}^\top \boldsymbol\alpha$ in {eq}`method-ridge`. Both sides then begin with $\mathbf{X}^\top$, and they agree if
+#
+# $$
+# (\mathbf{X}\mathbf{X}^\top + N \lambda \mathbf{I}) \, \boldsymbol\alpha = \mathbf{y} .
+# $$ (method-dual)
+#
+# The inputs now appear only as dot products, here and in the correction $\mathbf{x}^\top\boldsymbol\theta = \sum_i \alpha_i \, \mathbf{x}^\top \mathbf{x}_i$.
+# Replace each product by the kernel, as in {doc}`liu2020 <liu2020>`, and we have **kernel ridge regression**:
+#
+# $$
+# \hat h = m(\mathbf{x}) + \sum_i \alpha_i \, k(\mathbf{x}, \mathbf{x}_i) .
+# $$ (method-window)
+#
+# Far from every training charge the kernel is zero, and the line remains.
+
+# %%
+from scipy.spatial.distance import cdist
+
+
+def regress(X, h, X_new, fit_slope, penalty, length):
+    u, N = X.sum(axis=1), len(h)
+    slope = np.polyfit(u, h, 1)[0] if fit_slope else 1.0
+    offset = np.mean(h - slope * u)
+    ell = length * np.sqrt(X.var(axis=0).sum())
+    K, K_new = (np.exp(-(cdist(x, X) ** 2) / (2 * ell**2)) for x in (X, X_new))
+    alpha = np.linalg.solve(K + N * penalty * np.eye(N), h - offset - slope * u)
+    return offset + slope * X_new.sum(axis=1) + K_new @ alpha
+
+
+# %% [markdown]
 # ### Choosing without peeking
 #
-# Each version has a few candidates: several penalties, and two forms. For the whole charge, the
-# second form may also correct the slope on $q_n$. For the window, the counts are in Ah or in shares of
-# $Q_1$. We score the candidates *inside* the training data, on a task like the real one. With one cell,
-# its first 50%, 65% and 80% each predict the rest. With several, each is left out in turn.
-#
-# Picking the single winner of so few trials would be a gamble, so candidate $c$ gets a weight that
-# falls steeply with its validation error $e_c$:
+# That leaves the slope, the penalty and the length. We score each candidate $c$ *inside* the training data, on a task like the real one:
+# the first 50%, 65% and 80% each predict the rest. (With several training cells, each is left out in turn.) To pick the winner of so few
+# trials would be a gamble, so we average the candidates, with weights that fall steeply with the validation error $e_c$:
 #
 # $$
 # \hat h = \sum_c w_c \hat h_c, \qquad w_c \propto e_c^{-4} .
 # $$ (method-weights)
 
+# %%
+from itertools import product
+
+from cellbook.evaluation.metrics import rmse
+
+candidates = list(product([False, True], [1e-5, 1e-4, 1e-3, 1e-2], [2, 4, 8]))
+
+
+def validation_error(X, h, c):
+    cuts = [int(share * len(h)) for share in (0.5, 0.65, 0.8)]
+    return np.mean([rmse(h[i:], regress(X[:i], h[:i], X[i:], *c)) for i in cuts])
+
+
+def from_window(start):
+    X, h, X_new = (
+        steps(early.index, start),
+        early.to_numpy(),
+        steps(late.index, start),
+    )
+    w = [validation_error(X, h, c) ** -4 for c in candidates]
+    return np.average([regress(X, h, X_new, *c) for c in candidates], 0, w)
+
+
+# %% [markdown]
+# The library's `ChargeEstimator` must agree. It weighs a few penalties for the whole charge in the same way.
+
+# %%
+model = ChargeEstimator(partial=True)
+seen = model.observe(b5)
+theirs = estimate(model, [(seen, early)], seen)[late.index]
+assert np.allclose(from_window(start), theirs)
+
+# %% [markdown]
+# It adds one rule: **a charge that did not cross the whole window gets no estimate**. A cell that starts half full
+# takes in little, and would look worn out. An old cell's voltage may also jump past the start as the current is switched on. That
+# counts as a crossing only if the cell had just been emptied, and was resting below the start.
+
 # %% tags=["hide-input"]
-figure, axes = panels(2, 2)
-errors = {}
-for ax, (name, each) in zip(axes.flat, cells.items(), strict=True):
-    early, late = split(each)
-    ax.plot(late, ".", color=INK, label="Measured")
+measured, estimates, soh_errors = {}, {}, {}
+for name, each in cells.items():
+    training, measured[name] = split(each)
+    estimates[name] = pd.DataFrame(index=measured[name].index)
     for label, partial in {"Whole charge": False, "Window only": True}.items():
         model = ChargeEstimator(partial)
         seen = model.observe(each)
-        soh = estimate(model, [(seen, early)], seen)[late.index]
-        errors[label, name] = 100 * rmse(late, soh)
-        ax.plot(soh, lw=1.2, label=label)
-    ax.set(title=name, xlabel="Cycle", ylabel="SOH")
-legend_below(figure)
+        soh = estimate(model, [(seen, training)], seen)[measured[name].index]
+        estimates[name][label] = soh
+        soh_errors[label, name] = 100 * rmse(measured[name], soh)
 chapter.figure(
-    figure,
+    health_plots.estimates(measured, estimates),
     "The last 40% of each cell, estimated after training on its first 60%.",
     "Four panels in which both estimates follow the measured SOH, the whole charge more closely.",
 )
-errors = pd.Series(errors).unstack().mean(axis=1)
-chapter.glue("whole", errors["Whole charge"], ".2f")
-chapter.glue("window", errors["Window only"], ".2f")
+soh_errors = pd.Series(soh_errors).unstack().mean(axis=1, skipna=False)
+chapter.glue("whole", soh_errors["Whole charge"], ".2f")
+chapter.glue("window", soh_errors["Window only"], ".2f")
 
 # %% [markdown]
 # The mean RMSE is {glue:text}`whole` points from the whole charge, and {glue:text}`window` from the window.
-# The {doc}`next chapter <benchmark>` sets these beside the other methods.
+# The {doc}`fair test <benchmark>` sets these beside the other methods. The window's score holds some hindsight. Sixteen trials on the test cycles of NASA and CALCE
+# suggested the low start and the kernel. We chose the constants on training cycles and simulated cells, scored three
+# designs on the test cycles, and kept the second.
 #
+# ### Break it: start on the plateau
+#
+# ```{admonition} Guess first
+# :class: tip
+# A window that starts higher would suit more charges, and the regression can learn whatever it holds. Move the start up the plateau in steps of 0.04 V.
+# Can we still rely on the estimate for B0005?
+# ```
+
+# %%
+starts = start + 0.04 * np.arange(6)
+by_start = pd.Series([100 * rmse(late, from_window(v)) for v in starts], starts)
+
+# %% tags=["hide-input"]
+soh = pd.concat([early, late])
+counted = {v: steps(soh.index, v).sum(axis=1) for v in starts[::2]}
+chapter.figure(
+    health_plots.moved_start(soh, counted, by_start),
+    "What windows with three starts count on B0005, and the test error for each start.",
+    "The higher the window starts, the less its charge changes with SOH. The error is small at the foot and erratic on the plateau.",
+)
+chapter.glue("start_low", by_start.iloc[0], ".1f")
+chapter.glue("start_worst", by_start.max(), ".1f")
+
+# %% [markdown]
+# The error is {glue:text}`start_low` points from the foot, and up to {glue:text}`start_worst` from the plateau. As in our made-up case, the moving hill
+# carries charge *into* a high window and hides the loss, so the left panel's curves flatten. The regression must then magnify small
+# changes, and trust the hill to keep moving as it did in training. Some starts are lucky, but their neighbours are not.
+
+# %% [markdown]
 # ## Remaining life
 #
 # ### Turn the curve on its side
@@ -464,12 +605,12 @@ chapter.figure(
 # %% [markdown] tags=["quiz"]
 # ## Test yourself
 #
-# 1. Why does the throughput underestimate capacity after a long rest?
-#    - [x] It refills the previous discharge, and the rest has since freed more capacity
-#    - [ ] The cell leaks charge while it rests
-#    - [ ] The charge is cut short
+# 1. A window of the charge starts halfway up the plateau. The cell's resistance grows, and its capacity stays the same. What happens at the window's start?
+#    - [x] Charge that used to enter below the window now enters inside it
+#    - [ ] Charge that used to enter inside the window now enters below it
+#    - [ ] Nothing, since the capacity is the same
 #
-#    The regained capacity first shows in the discharge that follows the rest.
+#    More resistance raises the voltage of a charging cell. Below the plateau there is little charge to be carried in.
 #
 # 2. A cell's line for the last tenth of its fall is much shorter than its line for the whole fall. What is happening?
 #    - [ ] Its fade is slowing
@@ -487,6 +628,40 @@ chapter.figure(
 
 # %% [markdown]
 # ## Exercises
+#
+# ```{exercise} Code: no crossing, no count
+# :label: method-crossing
+# Our `steps` trusts every charge. Write `window_ah(volt, ah, low, high)`, the Ah that one charge took in between the voltages `low` and `high`.
+# The arrays `volt` (rising, in V) and `ah` (the Ah so far) have one entry for each sample. Return `np.nan` unless the samples span the whole window.
+# ```
+#
+# ```{solution-start} method-crossing
+# :class: dropdown
+# ```
+# Outside its samples `np.interp` repeats the end value without a warning, so test both ends first.
+
+
+# %% tags=["answer"]
+def window_ah(volt, ah, low, high):
+    """The Ah taken in between two voltages, or NaN if the charge did not cross them."""
+    if volt[0] > low or volt[-1] < high:
+        return np.nan
+    return np.interp(high, volt, ah) - np.interp(low, volt, ah)
+
+
+# %% tags=["check"]
+made_up = np.array([3.6, 3.8, 4.0, 4.2]), np.array([0.0, 0.1, 1.1, 1.5])
+assert np.isclose(window_ah(*made_up, 3.7, 4.1), 1.25), "Interpolate at both ends."
+assert np.isnan(window_ah(*made_up, 3.5, 4.1)), (
+    "This charge began inside the window."
+)
+assert np.isnan(window_ah(*made_up, 3.7, 4.3)), (
+    "This charge ended inside the window."
+)
+
+# %% [markdown]
+# ```{solution-end}
+# ```
 #
 # ```{exercise} Pencil: a straight fade
 # :label: method-straight

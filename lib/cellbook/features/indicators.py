@@ -18,7 +18,9 @@ def indicators(cell: Cell) -> pd.DataFrame:
         table, full = charge_table(cell), full_voltage(cell)
         low, high = (full - below for below in WINDOW_VOLT)
         columns["Charge put in (Ah)"] = table["throughput"]
-        columns[f"Charge from {low:.2f} to {high:.2f} V (Ah)"] = table[BINS].sum(axis=1)
+        columns[f"Charge from {low:.2f} to {high:.2f} V (Ah)"] = table[BINS].sum(
+            axis=1, skipna=False
+        )
         times = charge_times(cell, main_charges(cell), 0.0, full_volt=0.995 * full)
         columns["Time to full voltage (s)"] = times["ccct_second"]
         sound = cell.paired_charges("preceding").dropna().index

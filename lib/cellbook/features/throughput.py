@@ -16,6 +16,8 @@ WINDOW_VOLT = (0.3, 0.1)  # below the voltage at which the cell's charges end
 NEARLY_FULL = 0.995  # of the full voltage: where constant current is taken to end on any cell
 _REACHED_SHARE = 0.997  # of a setting; above `NEARLY_FULL`, so that later charges get there too
 _SETTINGS_PER_VOLT = 20
+_COLUMNS = ["test_time_second", "voltage_volt", "current_ampere"]
+LOAD_SHARE = 0.01  # of a charge's largest current: anything less is a sensor's offset
 BINS = [f"bin_{k}" for k in range(1, 9)]
 
 
@@ -41,13 +43,12 @@ def main_charges(cell: Cell) -> pd.Series:
     return real.sort_values("capacity_ah", kind="stable").groupby("cycle")["number"].last()
 
 
-def _loaded(charge: pd.DataFrame) -> tuple[Array, Array]:
+def _loaded(values: Array) -> tuple[Array, Array]:
     """The highest voltage so far and the charge so far, at each sample that takes current."""
-    values = charge[["test_time_second", "voltage_volt", "current_ampere"]].to_numpy()
     time, volt, current = values[np.isfinite(values).all(axis=1)].T
     current = current.clip(0)
     charged = cumulative_trapezoid(current, time, initial=0) / 3600 if len(time) else time
-    on = current > 0.01 * current.max(initial=0)
+    on = current > LOAD_SHARE * current.max(initial=0)
     return np.maximum.accumulate(volt[on]), charged[on]
 
 
@@ -56,7 +57,8 @@ def full_voltage(cell: Cell) -> float:
 
     That is rounded to 0.05 V, as chargers are usually set, unless the charges stop short of it.
     """
-    volts = np.concatenate([_loaded(cell.charge(n))[0] for n in main_charges(cell).iloc[:3]])
+    first = (cell.charge(n)[_COLUMNS].to_numpy() for n in main_charges(cell).iloc[:3])
+    volts = np.concatenate([_loaded(values)[0] for values in first])
     if not len(volts):
         raise NotApplicable(f"{cell.name} has no voltage in its first charges.")
     peak = float(volts.max())
@@ -64,15 +66,31 @@ def full_voltage(cell: Cell) -> float:
     return setting if peak >= _REACHED_SHARE * setting else peak
 
 
+def charge_curves(cell: Cell) -> dict[int, tuple[Array, Array]]:
+    """By cycle, the curve of the charge before it: the highest voltage so far, and the Ah."""
+    numbers = main_charges(cell)
+    operations = cell.operations.query("kind == 'charge'")["operation"].to_numpy()[numbers - 1]
+    bounds = np.searchsorted(cell.samples["operation"], np.c_[operations, operations + 1])
+    values = cell.samples[_COLUMNS].to_numpy(float)
+    curves = {n: _loaded(values[a:b]) for n, (a, b) in zip(numbers.index, bounds, strict=True)}
+    return {cycle: curve for cycle, curve in curves.items() if len(curve[0])}
+
+
+def _between(edges: Array, volt: Array, ah: Array) -> Array:
+    if volt[0] > edges[0] or volt[-1] < edges[-1]:
+        return np.full(len(edges) - 1, np.nan)
+    return np.diff(np.interp(edges, volt, ah))
+
+
 def charge_table(cell: Cell) -> pd.DataFrame:
     """By cycle, for the cycles that follow a charge: what that charge took in, in Ah.
 
     `throughput` is all of it, and the `BINS` are the parts taken in equal steps across a
     window of voltage. The window hangs from the cell's `full_voltage`: it is 3.9 to 4.1 V for a
-    cell charged to 4.2 V.
+    cell charged to 4.2 V. They are NaN for a charge that began or ended inside it. This fixed
+    window is an indicator to look at; an estimate of SOH places its own, with `features.window`.
     """
-    curves = {cycle: _loaded(cell.charge(n)) for cycle, n in main_charges(cell).items()}
-    curves = {cycle: curve for cycle, curve in curves.items() if len(curve[0])}
+    curves = charge_curves(cell)
     edges = full_voltage(cell) - np.linspace(*WINDOW_VOLT, len(BINS) + 1)
-    rows = [[ah[-1], *np.diff(np.interp(edges, volt, ah))] for volt, ah in curves.values()]
+    rows = [[ah[-1], *_between(edges, volt, ah)] for volt, ah in curves.values()]
     return pd.DataFrame(rows, index=pd.Index(curves, name="cycle"), columns=["throughput", *BINS])
