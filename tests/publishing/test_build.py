@@ -3,10 +3,10 @@
 import io
 import json
 import re
-import shutil
 
 import pandas as pd
 import pytest
+from books import make_book, without_kernels, without_sphinx
 from bs4 import BeautifulSoup
 from hypothesis import given
 from hypothesis import strategies as st
@@ -75,31 +75,14 @@ chapter.measure("Table 1", "B0005", "cycles", len(other.cycles))
 chapter.figure(panels()[0], f"Nothing of {other.name}.", "Empty axes.")
 chapter.finish()
 """
-TOC = """format: jb-book
-root: book/index
-chapters: [{file: notebooks/tiny}, {file: book/scorecard}]
-"""
 
 
 @pytest.fixture
 def book(tmp_path, monkeypatch):
-    root = tmp_path / "le livre é"
-    (root / "notebooks" / "claims").mkdir(parents=True)
-    shutil.copytree(sources.ROOT / "book", root / "book", ignore=shutil.ignore_patterns("edition"))
-    shutil.copy(sources.ROOT / "_config.yml", root)
-    (root / "book" / "index.md").write_text("# Front\n\n<!-- banner -->\n\n<!-- found -->\n")
-    (root / "_toc.yml").write_text(TOC)
-    (root / "notebooks" / "tiny.py").write_text(SCRIPT)
-    (root / "notebooks" / "claims" / "tiny.csv").write_text(CLAIMS)
-    (root / "data").mkdir()
-    write_mat(small_cell(), root / "data" / "B0005.mat")
-    monkeypatch.setattr(sources, "ROOT", root)
-    monkeypatch.setenv("CELLBOOK_DATA", "")
-    monkeypatch.chdir(root)
-    return root
+    return make_book(tmp_path / "le livre é", {"tiny": SCRIPT}, {"tiny": CLAIMS}, monkeypatch)
 
 
-def test_build_skips_reruns_and_survives_a_failure(book, command):
+def test_build_skips_reruns_and_survives_a_failure(book, command, monkeypatch):
     claims, page = book / "_build/claims.json", book / "_build/html/notebooks/tiny.html"
     build = ("build", "--data", "data", "-p", "word", "<script>*x*</script> $y$")
     status, _, said = command(*build)
@@ -124,6 +107,8 @@ def test_build_skips_reruns_and_survives_a_failure(book, command):
     assert status == 1 and "tiny: unchanged, skipped" in said and "nowhere" in said
     assert page.read_text(encoding="utf-8") == html
 
+    without_kernels(monkeypatch)
+    without_sphinx(monkeypatch)
     script.write_text(SCRIPT + "pass\n")
     assert "tiny: done" in command(*build)[2]
     assert claims.read_text(encoding="utf-8") == first
@@ -133,7 +118,8 @@ def test_build_skips_reruns_and_survives_a_failure(book, command):
     assert json.loads(claims.read_text(encoding="utf-8"))["claims"][0]["verdict"] == "close"
 
 
-def test_another_cell_needs_no_other_data_and_gets_no_verdict(book, command):
+def test_another_cell_needs_no_other_data_and_gets_no_verdict(book, command, monkeypatch):
+    without_kernels(monkeypatch)
     (book / "notebooks" / "tiny.py").write_text(SCRIPT + OWN)
     name = "a $x$ `y` &lt; 'z' {{w}} [v](u)"
     path = book / f"{name}.mat"
@@ -168,7 +154,8 @@ def test_the_part_of_a_chapter_for_another_cell_runs_alone(name, tmp_path):
     assert not any(claim["verdict"] for claim in names["chapter"].claims())
 
 
-def test_without_data_every_page_says_simulated_and_gives_no_verdict(book, command):
+def test_without_data_every_page_says_simulated_and_gives_no_verdict(book, command, monkeypatch):
+    without_kernels(monkeypatch)
     status, _, said = command("build")
     assert status == 0 and "cellbook read" in said and "--data" in said
     results = json.loads((book / "_build/claims.json").read_text(encoding="utf-8"))

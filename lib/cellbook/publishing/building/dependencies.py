@@ -4,7 +4,7 @@ import ast
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 _NOT_LIBRARY = {"_sources", "__pycache__"}
@@ -48,7 +48,7 @@ class Library:
 
     def needs(self, code: list[str]) -> Needs:
         """What these cells of a notebook need."""
-        uses = [use for cell in code for use in self._uses_in(cell, package="")]
+        uses = self._uses_in("\n".join(code), package="")
         reached = self._reach(uses)
         certain = self._reach([use for use in uses if use.certain], only_certain=True)
         modules = {self._modules[name] for name in reached & self._modules.keys()}
@@ -103,22 +103,21 @@ class Library:
 
     def _uses_in(self, code: str | bytes, package: str) -> list[Use]:
         try:
-            tree = ast.parse(code)
+            imports, chains, texts = _read(code, package)
         except SyntaxError:  # such as IPython's own syntax: it may use anything
             return [Use(name, False) for name in self._modules]
         uses, packages = [], {}
-        for bound, stands_for, use in _imports(tree, package, certain=True):
+        for bound, stands_for, use in imports:
             is_package = self._modules.get(stands_for, Path()).stem == "__init__"
             if is_package:
                 packages[bound] = stands_for
             if not is_package or use.name != stands_for:
                 uses.append(use)
-        for first, *rest in (chain.split(".") for chain in _chains(tree)):
+        for first, *rest in (chain.split(".") for chain in chains):
             if first in packages:
                 uses.append(Use(".".join([packages[first], *rest]), False))
-        texts = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
-        # What `import_module` is given.
-        return uses + [Use(str(t), False) for t in texts if t in self._modules and "." in str(t)]
+        given_to_import_module = (text for text in texts & self._modules.keys() if "." in text)
+        return uses + [Use(text, False) for text in given_to_import_module]
 
     @cached_property
     def _readers(self) -> dict[Path, set[Path]]:
@@ -133,6 +132,24 @@ class Library:
         return readers
 
 
+@lru_cache(maxsize=1024)
+def _read(code: str | bytes, package: str) -> tuple[list[tuple[str, str, Use]], set[str], set[str]]:
+    """The code's imports, its names with their attributes, such as `cellbook.load`, and strings."""
+    tree = ast.parse(code)
+    chains, texts, waiting = set(), set(), list[ast.AST]([tree])
+    while waiting:
+        node, attributes = waiting.pop(), list[str]()
+        while isinstance(node, ast.Attribute):
+            node, attributes = node.value, [node.attr, *attributes]
+        if isinstance(node, ast.Name):
+            chains.add(".".join([node.id, *attributes]))
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            texts.add(node.value)
+        else:
+            waiting += ast.iter_child_nodes(node)
+    return list(_imports(tree, package, certain=True)), chains, texts
+
+
 def _imports(node: ast.AST, package: str, certain: bool) -> Iterator[tuple[str, str, Use]]:
     """For each import: the name that it binds, what that stands for, and what is imported."""
     if isinstance(node, ast.Import):
@@ -145,16 +162,5 @@ def _imports(node: ast.AST, package: str, certain: bool) -> Iterator[tuple[str, 
             name = ".".join(filter(None, (base, node.module, alias.name)))
             yield alias.asname or alias.name, name, Use(name, certain)
     for child in ast.iter_child_nodes(node):
-        yield from _imports(child, package, certain and not isinstance(node, _CONDITIONAL))
-
-
-def _chains(node: ast.AST) -> Iterator[str]:
-    """Each name in the code with the attributes that follow it, such as `cellbook.load`."""
-    first = node
-    while isinstance(first, ast.Attribute):
-        first = first.value
-    if isinstance(first, ast.Name):
-        yield ast.unparse(node)
-    else:
-        for child in ast.iter_child_nodes(node):
-            yield from _chains(child)
+        if not isinstance(child, ast.expr):
+            yield from _imports(child, package, certain and not isinstance(node, _CONDITIONAL))
