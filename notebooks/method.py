@@ -297,7 +297,7 @@ chapter.glue("window", soh_errors["Window only"], ".2f")
 # The mean RMSE is {glue:text}`whole` points from the whole charge, and {glue:text}`window` from the window.
 # The {doc}`fair test <benchmark>` sets these beside the other methods. The window's score holds some hindsight. Sixteen trials on the test cycles of NASA and CALCE
 # suggested the low start and the kernel. We chose the constants on training cycles and simulated cells, scored three
-# designs on the test cycles, and kept the second.
+# designs on the test cycles, and kept the second. The rule for a crossing was written with those cells' whole records in view.
 #
 # ### Break it: start on the plateau
 #
