@@ -18,7 +18,7 @@
 # to build the whole method in a page of code; and to ask *when* an input is known. **You need** the
 # {doc}`primer <primer>`, partial derivatives, dot products and matrices. It helps to have met Lagrange
 # multipliers. Allow 75 minutes to read the lecture and 25 for the audit. The lecture runs in under a
-# minute, and the whole chapter in about five.
+# minute, and the whole chapter in about one.
 #
 # ```{admonition} The verdict
 # - **The paper claims:** Three timings of a charge give a cell's health (its capacity, taking new as 1) with root-mean-square errors of {glue:text}`paper_B0005`, {glue:text}`paper_B0006` and {glue:text}`paper_B0007` on three cells, beating nine published methods.
@@ -1894,7 +1894,9 @@ for name in cells:
 #   pieces of parabola, and the best step has a formula. It repeats this until no pair gains. scikit-learn works in
 #   the same way (*sequential minimal optimisation*), but checks and copies its inputs on every call.
 # - It starts each fit from the last solution found for that member, which still meets the constraints.
-# - While the exponents are small, it builds both terms of the kernel from one polynomial.
+# - With one input it computes only the rows of the kernel matrix that a step needs. Since $e^{-g (x - x')^2} = e^{-g x^2} \, e^{-g x'^2} \, e^{2 g x x'}$, the
+#   power series of the last factor makes the kernel a dot product of two short vectors, one for $x$ and one for $x'$. An estimate then needs only the sum of the training
+#   cycles' vectors, each times its $d_i$.
 #
 # `make bench` measures the gain. The model that a search settles on is always fitted by scikit-learn, and the fast solver
 # agrees with our `estimate`:

@@ -26,6 +26,25 @@ def test_cold_and_warm_fits_agree_with_scikit_learn(seed, squared, rate, feature
         assert scorer.predict(x[None], kernel[None])[0] == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.parametrize("rate", [0, 0.01, 1, 20, 1e4])  # the last needs too many factors
+def test_one_feature_gives_what_the_whole_kernel_matrix_gives(rate):
+    rng = np.random.default_rng(0)
+    x, y = 50 + rng.random((1, 40, 1)), rng.random(30)
+    kernels = np.array([[0.7, 0.2, rate, rate / 3]])
+    # A second, constant feature changes no distance, but rules the factors out.
+    short, whole = (
+        FastScorer(y, 1, tol=1e-9).predict(inputs, kernels)
+        for inputs in (x, np.dstack([x, np.ones_like(x)]))
+    )
+    assert short == pytest.approx(whole, abs=1e-6)
+
+
+@pytest.mark.parametrize("number", [-0.1, np.inf, np.nan])
+def test_an_impossible_kernel_is_refused(number):
+    with pytest.raises(ValueError, match="finite"):
+        FastScorer(np.ones(5), 1).predict(np.ones((1, 9, 1)), np.array([[1, 1, 1, number]]))
+
+
 @pytest.mark.parametrize(
     "inputs", [np.ones((2, 9, 1)), np.ones((1, 3, 1)), np.full((1, 9, 1), np.nan)]
 )

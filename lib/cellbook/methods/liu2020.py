@@ -92,7 +92,8 @@ class SearchedSVR(RegressorMixin, BaseEstimator):
 
         def cost(points: Array) -> Array:
             estimates = scorer.predict(self._inputs(scaled, points[:, 4:]), self._kernel(points))
-            return ((estimates - validation) ** 2).mean(axis=1)
+            errors = estimates - validation
+            return np.vecdot(errors, errors) / len(validation)
 
         return cost
 

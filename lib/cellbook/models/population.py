@@ -23,9 +23,9 @@ def trials(
     members, size = population.shape
     if members < 4:
         raise ValueError("differential evolution needs at least four members")
-    base, plus, minus = population[
-        (rng.random((members, members)) + np.eye(members)).argsort().T[:3]
-    ]
+    lots = rng.random((members, members))
+    lots.flat[:: members + 1] = 1  # a member never draws itself
+    base, plus, minus = population.take(lots.argsort().T[:3], axis=0)
     mutant = base + mutation * (plus - minus)
     crossed = rng.random((members, size)) < crossover
     crossed[np.arange(members), rng.integers(size, size=members)] = True
@@ -38,14 +38,14 @@ def differential_evolution(
 ) -> tuple[Array, Array]:
     """Each member gives way to a challenger that is no worse."""
     population, costs = start.copy(), cost(start)
-    history = [costs.min()]
+    history = [costs]
     for _ in range(generations):
         trial = trials(population, rng)
         scores = cost(trial)
         won = scores <= costs
-        population[won], costs[won] = trial[won], scores[won]
-        history.append(costs.min())
-    return population[costs.argmin()], np.array(history)
+        population, costs = np.where(won[:, None], trial, population), np.where(won, scores, costs)
+        history.append(costs)
+    return population[costs.argmin()], np.min(history, axis=1)
 
 
 def particle_swarm(
@@ -59,7 +59,7 @@ def particle_swarm(
     """Each particle is drawn to its own best place and to the swarm's, and stops at a wall."""
     place, velocity = start, np.zeros_like(start)
     best, costs = start.copy(), cost(start)
-    history = [costs.min()]
+    history = [costs]
     for _ in range(generations):
         own, shared = pull * rng.random((2, *start.shape))
         leader = best[costs.argmin()]
@@ -68,6 +68,6 @@ def particle_swarm(
         place, velocity = moved, moved - place
         scores = cost(place)
         won = scores <= costs
-        best[won], costs[won] = place[won], scores[won]
-        history.append(costs.min())
-    return best[costs.argmin()], np.array(history)
+        best, costs = np.where(won[:, None], place, best), np.where(won, scores, costs)
+        history.append(costs)
+    return best[costs.argmin()], np.min(history, axis=1)

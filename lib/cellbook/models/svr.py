@@ -17,6 +17,8 @@ from cellbook.arrays import Array
 
 # Up to this exponent, the terms of exp's series that are left out sum to less than 1e-15.
 _SERIES_LIMIT, _SERIES_TERMS = 0.25, 12
+# `_factorise` stops at a term this small, and gives up if one rate needs more terms than this.
+_NEGLIGIBLE, _MOST_FACTORS = 1e-13, 64
 _BLOCKED = 1e30  # stands for infinity, which fast arithmetic may not be given
 _MAX_STEPS = 10_000_000
 
@@ -83,13 +85,59 @@ class FastScorer:
             raise ValueError(f"give inputs and four kernel numbers for {self.members} members")
         if not 0 < len(self.y) <= inputs.shape[1]:
             raise ValueError(f"{len(self.y)} targets do not suit {inputs.shape[1]} rows")
-        if not all(np.isfinite(a).all() for a in (inputs, kernels, self.y)) or kernels.min() < 0:
+        columns = np.array(inputs.swapaxes(1, 2), dtype=float, order="C")
+        kernels, y = np.array(kernels, dtype=float, order="C"), np.array(self.y, dtype=float)
+        if not _valid(columns, kernels, y):
             raise ValueError("values must be finite, and a kernel's numbers not negative")
-        columns, kernels, y = (
-            np.array(a, dtype=float, order="C") for a in (inputs.swapaxes(1, 2), kernels, self.y)
-        )
         settings = self.squared, float(self.C), float(self.epsilon), float(self.tol)
         return _predict(columns, kernels, y, self._duals, *settings)
+
+
+@njit(nogil=True, cache=True)
+def _valid(columns: Array, kernels: Array, y: Array) -> bool:
+    valid = True
+    for values in (columns.ravel(), y):
+        for k in range(len(values)):
+            valid &= abs(values[k]) < np.inf
+    for value in kernels.ravel():
+        valid &= 0 <= value < np.inf
+    return valid
+
+
+@njit(nogil=True, fastmath=True, error_model="numpy")
+def _factorise(factors: Array, x: Array, kernel: Array) -> int:
+    """For one feature and squared distances: rows F such that the kernel matrix is F'F.
+
+    exp(-g (x - z)²) is exp(-g x²) exp(-g z²) exp(2 g x z), and each term of the last one's series
+    is a power of x times the same power of z. Gives the number of rows, or 0 if they are too many.
+    """
+    low = high = x[0]
+    for j in range(len(x)):
+        low, high = min(low, x[j]), max(high, x[j])
+    centre, count, length = (low + high) / 2, 0, np.empty(len(x))
+    for term in range(2):
+        weight, rate, first = kernel[term], kernel[2 + term], count
+        for j in range(len(x)):
+            factors[first, j] = length[j] = 1.0
+        size, largest = 1.0, 2 * rate * (high - centre) ** 2
+        for power in range(1, _MOST_FACTORS + 1):
+            count, size = count + 1, size * largest / power
+            if size < _NEGLIGIBLE:
+                break
+            if power == _MOST_FACTORS:
+                return 0
+            row, last, scale = factors[count], factors[count - 1], np.sqrt(2 * rate / power)
+            for j in range(len(x)):
+                row[j] = last[j] * scale * (x[j] - centre)
+                length[j] += row[j] * row[j]
+        # The squares of a column sum to exp(2 g x²), so scaling it supplies exp(-g x²).
+        for j in range(len(x)):
+            length[j] = np.sqrt(weight / length[j])
+        for k in range(first, count):
+            row = factors[k]
+            for j in range(len(x)):
+                row[j] *= length[j]
+    return count
 
 
 @njit(nogil=True, fastmath=True, error_model="numpy")
@@ -139,16 +187,46 @@ def _margins(dual: float, C: float, epsilon: float) -> tuple[float, float]:
     return up, down
 
 
+@njit(nogil=True, fastmath=True)
+def _fill_row(gram: Array, factors: Array, i: int) -> None:
+    """The kernel between training row i and the training rows, from the factors."""
+    for j in range(len(gram)):
+        gram[i, j] = 0.0
+    for k in range(len(factors)):
+        weight = factors[k, i]
+        for j in range(len(gram)):
+            gram[i, j] += weight * factors[k, j]
+
+
+@njit(nogil=True, fastmath=True)
+def _weigh(total: Array, gram: Array, factors: Array, dual: Array) -> None:
+    """For every row, the sum of its kernels with the training rows, each times that one's dual."""
+    for j in range(len(total)):
+        total[j] = 0.0
+    rows = factors if len(factors) else gram
+    for k in range(len(rows)):
+        row, weight = rows[k], 0.0
+        if len(factors):
+            for i in range(len(dual)):
+                weight += dual[i] * row[i]
+        else:
+            weight = dual[k]
+        for j in range(len(total)):
+            total[j] += weight * row[j]
+
+
 @njit(nogil=True, fastmath=True, error_model="numpy")
-def _solve(gram: Array, y: Array, dual: Array, C: float, epsilon: float, tol: float) -> float:
-    """Sequential minimal optimisation of `dual`, in place. Gives the intercept."""
-    n = len(y)
-    residual, up, down, gain = y.copy(), np.empty(n), np.empty(n), np.empty(n)
+def _solve(
+    gram: Array, factors: Array, residual: Array, dual: Array, C: float, epsilon: float, tol: float
+) -> float:
+    """Sequential minimal optimisation of `dual`, in place. Gives the intercept.
+
+    With `factors`, a row of `gram` is filled only when a step needs it.
+    """
+    n = len(dual)
+    up, down, gain, filled = np.empty(n), np.empty(n), np.empty(n), np.zeros(n, np.bool_)
     for i in range(n):
         up[i], down[i] = _margins(dual[i], C, epsilon)
-        row, weight = gram[i], dual[i]
-        for k in range(n):
-            residual[k] -= weight * row[k]
     for _ in range(_MAX_STEPS):
         i, high, low = 0, -_BLOCKED, _BLOCKED
         for k in range(n):
@@ -157,6 +235,9 @@ def _solve(gram: Array, y: Array, dual: Array, C: float, epsilon: float, tol: fl
             low = min(low, residual[k] + down[k])
         if high - low < tol:
             break
+        if len(factors) and not filled[i]:
+            _fill_row(gram, factors, i)
+            filled[i] = True
         first, diagonal = gram[i], gram[i, i]  # the diagonal of this kernel is constant
         for k in range(n):
             gap = max(high - residual[k] - down[k], 0.0)
@@ -165,6 +246,9 @@ def _solve(gram: Array, y: Array, dual: Array, C: float, epsilon: float, tol: fl
         for k in range(n):
             if gain[k] > best:
                 j, best = k, gain[k]
+        if len(factors) and not filled[j]:
+            _fill_row(gram, factors, j)
+            filled[j] = True
         # The step stops at the nearest kink or bound, and lands on it exactly.
         top, bottom = (C if dual[i] >= 0 else 0.0), (-C if dual[j] <= 0 else 0.0)
         free = (high - residual[j] - down[j]) / (2 * max(diagonal - first[j], 1e-12))
@@ -196,12 +280,17 @@ def _predict(
 ) -> Array:
     n, rows = len(y), columns.shape[2]
     gram, estimates = np.empty((n, rows)), np.empty((len(duals), rows - n))
+    room, total, residual = np.empty((2 * _MOST_FACTORS, rows)), np.empty(rows), np.empty(n)
     for member in range(len(duals)):
-        _fill(gram, columns[member], kernels[member], squared)
-        estimate = estimates[member]
-        estimate[:] = _solve(gram, y, duals[member], C, epsilon, tol)
-        for i in range(n):
-            row, weight = gram[i, n:], duals[member, i]
-            for k in range(rows - n):
-                estimate[k] += weight * row[k]
+        x, kernel, dual = columns[member], kernels[member], duals[member]
+        factors = room[: _factorise(room, x[0], kernel) if squared and len(x) == 1 else 0]
+        if not len(factors):
+            _fill(gram, x, kernel, squared)
+        _weigh(total, gram, factors, dual)
+        for k in range(n):
+            residual[k] = y[k] - total[k]
+        intercept = _solve(gram, factors, residual, dual, C, epsilon, tol)
+        _weigh(total, gram, factors, dual)
+        for k in range(rows - n):
+            estimates[member, k] = total[n + k] + intercept
     return estimates
