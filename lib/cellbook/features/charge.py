@@ -5,6 +5,7 @@ import pandas as pd
 
 from cellbook.arrays import Array
 from cellbook.data.cell import CHARGER_COLUMN, Cell
+from cellbook.features.records import Record, records
 
 FEATURES = ("L1", "L2", "L", "L1/L2", "C1", "C2", "C", "T1", "T2", "T", "K1", "K2")
 FULL_VOLT = 4.2
@@ -23,7 +24,7 @@ def constant_current_end(volt: Array, full_volt: float) -> int | None:
 
 
 def charge_features(
-    charge: pd.DataFrame, full_volt: float = FULL_VOLT, by_current: bool = False
+    charge: Record, full_volt: float = FULL_VOLT, by_current: bool = False
 ) -> dict[str, float]:
     """The `FEATURES` of one record from `Cell.charge`. All are NaN unless it has both stages.
 
@@ -38,10 +39,13 @@ def charge_features(
     sample later. Slopes count by their size, and K1 is taken over the whole record.
     """
     names = ["step_time_second", "voltage_volt", "current_ampere", "temperature_celsius"]
-    columns = np.array([charge[name].to_numpy() for name in names], dtype=float)
+    columns = np.array([charge[name] for name in names], dtype=float)
     logged = np.isfinite(columns[:3]).all(axis=0)
     time, volt, ampere, celsius = columns[:, logged]
-    last = _current_fall(charge[logged]) if by_current else constant_current_end(volt, full_volt)
+    charger = (
+        np.asarray(charge[CHARGER_COLUMN])[logged] if CHARGER_COLUMN in charge else np.empty(0)
+    )
+    last = _current_fall(ampere, charger) if by_current else constant_current_end(volt, full_volt)
     if last is None:
         return dict.fromkeys(FEATURES, np.nan)
     first, second = slice(last + 1), slice(last + 1 if by_current else last, None)
@@ -61,17 +65,16 @@ def charge_features(
     return {name: float(values[name]) for name in FEATURES}
 
 
-def _current_fall(charge: pd.DataFrame) -> int | None:
+def _current_fall(ampere: Array, charger_ampere: Array) -> int | None:
     """The index of the first sample at which the current has left its constant value, if any."""
-    running = charge.iloc[_OPENING_SAMPLES:]
-    if running.empty:
+    current, charger = ampere[_OPENING_SAMPLES:], charger_ampere[_OPENING_SAMPLES:]
+    if not len(current):
         return None
-    if CHARGER_COLUMN in running and running[CHARGER_COLUMN].notna().any():
-        fallen = running[CHARGER_COLUMN] < _CHARGER_FALLEN_AMPERE
+    if pd.notna(charger).any():
+        fallen = charger < _CHARGER_FALLEN_AMPERE
     else:
-        current = running["current_ampere"]
-        low = current < _MEASURED_FALLEN_SHARE * current.iloc[:_LEVEL_SAMPLES].median()
-        fallen = low[::-1].cummin()[::-1]  # low from here on, so that a lone dip does not count
+        low = current < _MEASURED_FALLEN_SHARE * np.median(current[:_LEVEL_SAMPLES])
+        fallen = np.logical_and.accumulate(low[::-1])[::-1]  # low from here on, unlike a lone dip
     return _OPENING_SAMPLES + int(fallen.argmax()) if fallen.any() else None
 
 
@@ -88,6 +91,7 @@ def feature_table(
     Cycles without a charge are left out.
     """
     charges = charges.dropna()
-    rows = [charge_features(cell.charge(n), full_volt, by_current) for n in charges.astype(int)]
+    numbers = charges.astype(int)
+    rows = [charge_features(r, full_volt, by_current) for r in records(cell, "charge", numbers)]
     table = pd.DataFrame(rows, index=charges.index, columns=list(FEATURES))
     return table.assign(capacity_ah=cell.cycles.set_index("cycle")["discharge_capacity_ah"])

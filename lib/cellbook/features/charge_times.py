@@ -6,20 +6,21 @@ import pandas as pd
 from cellbook.arrays import Array
 from cellbook.data.cell import Cell
 from cellbook.features.charge import FULL_VOLT, constant_current_end
+from cellbook.features.records import Record, records
 
 TIMES = ["ccct_second", "cvct_second", "fst_second"]
 SEGMENT_VOLT = 0.3  # the fixed segment starts this far below the full voltage
 NO_CUTOFF = -np.inf  # a cut-off current that is never reached, so a charge ends with its record
 
 
-def _columns(charge: pd.DataFrame, skip: int) -> Array:
+def _columns(charge: Record, skip: int) -> Array:
     names = ("step_time_second", "voltage_volt", "current_ampere")
-    values = np.array([charge[name].to_numpy()[skip:] for name in names], dtype=float)
+    values = np.array([np.asarray(charge[name])[skip:] for name in names], dtype=float)
     return values[:, np.isfinite(values).all(axis=0)]
 
 
 def stage_ends(
-    charge: pd.DataFrame, cutoff_ampere: float = 0.02, skip: int = 2, full_volt: float = FULL_VOLT
+    charge: Record, cutoff_ampere: float = 0.02, skip: int = 2, full_volt: float = FULL_VOLT
 ) -> tuple[float, float, float]:
     """Seconds until the segment's voltage, until the full voltage, and until the cut-off current.
 
@@ -54,9 +55,8 @@ def charge_times(
     """
     if segment_volt and not segment_volt[0] < segment_volt[1] <= full_volt:
         raise ValueError(f"a segment must rise, to {full_volt} V at most, unlike {segment_volt}")
-    rows = {}
-    for cycle, number in charges.dropna().items():
-        charge = cell.charge(number)
+    rows, charges = {}, charges.dropna()
+    for cycle, charge in zip(charges.index, records(cell, "charge", charges), strict=True):
         segment, full, end = stage_ends(charge, cutoff_ampere, skip, full_volt)
         time, volt, current = _columns(charge, skip)
         crossing = full - segment

@@ -6,13 +6,13 @@ from scipy.interpolate import CubicSpline
 
 from cellbook.arrays import Array
 from cellbook.data.cell import Cell
+from cellbook.features.records import records
 
 LEVELS = np.arange(500) / 100  # every hundredth of a volt that a cell can show
 
 
-def _curve(cell: Cell, cycle: int) -> tuple[Array, Array]:
-    discharge = cell.discharge(cycle)
-    time, volt = discharge["step_time_second"].to_numpy(), discharge["voltage_volt"].to_numpy()
+def _curve(discharge: dict[str, Array]) -> tuple[Array, Array]:
+    time, volt = discharge["step_time_second"], discharge["voltage_volt"]
     whole = np.isfinite(time + volt)
     time, first = np.unique(time[whole], return_index=True)
     return time, volt[whole][first]
@@ -39,6 +39,10 @@ def discharge_table(cell: Cell, second: float = 35.0) -> pd.DataFrame:
     The drop is the first voltage less that at `second`, by cubic spline. A crossing is the first
     one, interpolated linearly; it is NaN if the discharge starts below the level or ends above it.
     """
-    curves = [_curve(cell, cycle) for cycle in cell.cycles["cycle"]]
+    curves = [_curve(each) for each in records(cell, "discharge", cell.cycles["cycle"])]
     rows = [np.r_[_drop(*curve, second), _crossings(*curve)] for curve in curves]
-    return pd.DataFrame(rows, index=cell.cycles["cycle"], columns=["drop", *LEVELS.tolist()])
+    return pd.DataFrame(
+        np.reshape(rows, (-1, 1 + len(LEVELS))),
+        index=cell.cycles["cycle"],
+        columns=["drop", *LEVELS.tolist()],
+    )
