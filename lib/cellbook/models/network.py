@@ -14,19 +14,41 @@ _OVERLAP = 0.7  # Nguyen and Widrow's factor, which lets neighbouring units' ran
 _ACTIVE = 2.0  # tanh is nearly flat beyond plus or minus this
 
 
+class _Layers:
+    """The network on fixed rows. It holds a row to a column, which NumPy works through faster."""
+
+    def __init__(self, x: Array, units: int) -> None:
+        self.inputs = np.vstack([x.T, np.ones(len(x))]).copy(order="C")
+        self.split = units * len(self.inputs)
+        # The Jacobian's transpose. The rows of the output's weights are what those multiply.
+        self.slopes = np.ones((self.split + units + 1, len(x)))
+        self.by_inner = self.slopes[: self.split].reshape(units, *self.inputs.shape)
+        self.by_outer, self.hidden = self.slopes[self.split :], self.slopes[self.split : -1]
+
+    def outputs(self, weights: Array) -> Array:
+        """The forward pass, to whose weights `jacobian` and `downhill` then refer."""
+        inner, self.outer = weights[: self.split], weights[self.split :]
+        np.tanh(inner.reshape(len(self.hidden), -1).dot(self.inputs), out=self.hidden)
+        return self.outer.dot(self.by_outer)
+
+    def jacobian(self) -> Array:
+        slope = (1 - self.hidden**2) * self.outer[:-1, None]
+        np.multiply(slope[:, None], self.inputs, out=self.by_inner)
+        return self.slopes.T
+
+    def downhill(self, errors: Array) -> Array:
+        """`jacobian().T @ errors` by backpropagation, which never forms the Jacobian."""
+        by_inner = ((1 - self.hidden**2) * errors).dot(self.inputs.T) * self.outer[:-1, None]
+        return np.concatenate([by_inner.ravel(), self.by_outer.dot(errors)])
+
+
 def forward(weights: Array, x: Array) -> tuple[Array, Array]:
     """The outputs for the rows of x, and their Jacobian with respect to the weights.
 
     `weights` holds each hidden unit's input weights and bias, then the output's weights and bias.
     """
-    units = (len(weights) - 1) // (x.shape[1] + 2)
-    inner, outer = weights[: -units - 1].reshape(units, -1), weights[-units - 1 :]
-    ones = np.ones((len(x), 1))
-    inputs = np.hstack([x, ones])
-    hidden = np.tanh(inputs @ inner.T)
-    slope = (1 - hidden**2) * outer[:-1]
-    by_inner = (slope[:, :, None] * inputs[:, None, :]).reshape(len(x), -1)
-    return hidden @ outer[:-1] + outer[-1], np.hstack([by_inner, hidden, ones])
+    layers = _Layers(x, units=(len(weights) - 1) // (x.shape[1] + 2))
+    return layers.outputs(weights), layers.jacobian()
 
 
 def centre_and_scale(data: Array) -> tuple[Array, Array]:
@@ -47,6 +69,10 @@ def _starting_weights(start: Start, inputs: int, units: int, seed: int) -> Array
     offsets = np.linspace(-1, 1, units) * np.sign(directions[:, 0])
     length = _OVERLAP * _ACTIVE * units ** (1 / inputs)
     return np.r_[length * np.column_stack([directions, offsets]).ravel(), weights[-units - 1 :]]
+
+
+def _mean_square(errors: Array) -> float:
+    return float(errors.dot(errors)) / len(errors)
 
 
 class Network:
@@ -80,27 +106,38 @@ class Network:
         scaled = (data - self.centre_) / self.scale_
         inputs, target = scaled[:, :-1], scaled[:, -1]
         weights = _starting_weights(self.start, inputs.shape[1], self.hidden, self.random_state)
-
-        output, jacobian = forward(weights, inputs)
-        self.loss_ = [float(np.mean((target - output) ** 2))]
-        damping = 1e-3
-        while len(self.loss_) <= self.epochs and damping < 1e10:
-            downhill = jacobian.T @ (target - output)
-            if self.training == "gradient descent":
-                step = self.learning_rate * 2 * downhill / len(target)
-            else:
-                curvature = jacobian.T @ jacobian + damping * np.eye(len(weights))
-                step = np.linalg.solve(curvature, downhill).astype(np.float64)
-            trial = forward(weights + step, inputs)
-            loss = float(np.mean((target - trial[0]) ** 2))
-            if self.training == "gradient descent" or loss < self.loss_[-1]:
-                weights, (output, jacobian) = weights + step, trial
-                self.loss_.append(loss)
-                damping = max(damping / 10, 1e-9)
-            else:
-                damping *= 10
-        self.weights_ = weights
+        train = self._descend if self.training == "gradient descent" else self._marquardt
+        self.weights_, self.loss_ = train(_Layers(inputs, self.hidden), weights, target.copy())
         return self
+
+    def _descend(self, layers: _Layers, weights: Array, target: Array) -> tuple[Array, list[float]]:
+        errors = target - layers.outputs(weights)
+        losses, rate = [_mean_square(errors)], self.learning_rate * 2 / len(target)
+        for _ in range(self.epochs):
+            weights = weights + rate * layers.downhill(errors)
+            errors = target - layers.outputs(weights)
+            losses.append(_mean_square(errors))
+        return weights, losses
+
+    def _marquardt(
+        self, layers: _Layers, weights: Array, target: Array
+    ) -> tuple[Array, list[float]]:
+        """Each epoch raises the damping until a step lowers the loss. If none does, it ends."""
+        errors = target - layers.outputs(weights)
+        losses, damping, identity = [_mean_square(errors)], 1e-3, np.eye(len(weights))
+        for _ in range(self.epochs):
+            jacobian = layers.jacobian()
+            curvature, downhill = jacobian.T.dot(jacobian), errors.dot(jacobian)
+            while True:
+                trial = weights + np.linalg.solve(curvature + damping * identity, downhill)
+                errors = target - layers.outputs(trial)
+                if (loss := _mean_square(errors)) < losses[-1]:
+                    break
+                if (damping := 10 * damping) >= 1e10:
+                    return weights, losses
+            weights, damping = trial, max(damping / 10, 1e-9)
+            losses.append(loss)
+        return weights, losses
 
     def predict(self, x: ArrayLike) -> Array:
         """Estimates, in the unit of the target."""
