@@ -10,11 +10,12 @@ from cellbook import Cell, InputError
 from cellbook.data.simulate import Truth, open_circuit_volt, simulate, simulated_fleet
 from cellbook.evaluation import cluster, trials
 from cellbook.evaluation.benchmark import DATASETS, Budget, run, summary
+from cellbook.evaluation.leaks import estimator_leaks, forecaster_leaks, rewritten
 from cellbook.evaluation.prognostics import censored_scores, life_scores, origins
 from cellbook.features.throughput import BINS, charge_table
 from cellbook.methods.baselines import StraightLine
 from cellbook.methods.estimators import entrants
-from cellbook.methods.forecasters import FORECASTERS
+from cellbook.methods.forecasters import DRAW_CURVES, FORECASTERS
 from cellbook.methods.health import ChargeEstimator
 
 FAST = ["cellbook", "straight line", "previous capacity"]
@@ -26,60 +27,32 @@ def cells():
     return [simulate(truth, f"S{seed}", seed) for seed, truth in enumerate(truths)]
 
 
-def rewritten(cell, cycle):
-    """Another capacity for this cycle, and other curves and capacities for all later ones."""
-    records, samples = cell.operations.copy(), cell.samples.copy()
-    last = records.query("kind == 'discharge'")["operation"].iloc[cycle - 1]
-    records.loc[records["operation"] >= last, "capacity_ah"] *= 0.8
-    samples.loc[samples["operation"] > last, ["voltage_volt", "current_ampere"]] *= [1.05, 0.7]
-    return Cell(cell.name, samples, records)
-
-
-def breaks_contract(make, cells):
-    cell, *others = cells
-    training = [(make().observe(other), trials.labels(other)) for other in others]
-    model = make()
-    usual = trials.estimate(model, training, model.observe(cell)).loc[:40]
-    assert len(usual.dropna()) > 35
-    for changed in (cell.until(40), rewritten(cell, 40)):
-        table = model.observe(changed)
-        again = pd.Series(model.predict(table), table.index).reindex(usual.index)
-        if not np.allclose(again, usual, atol=1e-6, rtol=0, equal_nan=True):
-            return True
-    return False
-
-
 @pytest.mark.parametrize("entrant", entrants(quick=True), ids=lambda e: f"{e.method}, {e.inputs}")
 def test_no_estimate_depends_on_its_label_or_on_later_cycles(entrant, cells):
-    assert not breaks_contract(lambda: entrant.make(0), cells)
-
-
-@pytest.mark.parametrize("leak", [lambda soh: soh, lambda soh: soh.shift() / soh.max() - soh.min()])
-def test_the_contract_catches_a_leak(leak, cells):
-    class Leaky(type(entrants()[-1].make(0))):
-        def observe(self, cell):
-            return leak(cell.cycles.set_index("cycle")["soh"]).to_frame("last")
-
-    assert breaks_contract(Leaky, cells)
+    cell, *others = cells
+    assert estimator_leaks(lambda: entrant.make(0), cell, others) == []
+    training = [(entrant.make(0).observe(other), trials.labels(other)) for other in others]
+    estimates = trials.estimate(entrant.make(0), training, entrant.make(0).observe(cell))
+    assert estimates.loc[:40].count() > 35  # so there was something to check
 
 
 @pytest.mark.parametrize("method", FORECASTERS)
 def test_no_forecast_depends_on_later_cycles_or_earlier_calls(method, cells):
     cell, *fleet = cells
-    used, fresh = (FORECASTERS[method][1]().fit(fleet, 1.4) for _ in range(2))
-    used.predict(cell.until(45))
-    pasts = cell.until(30), rewritten(cell, 31).until(30)
-    first, second = (model.predict(past) for model, past in zip((used, fresh), pasts, strict=True))
-    np.testing.assert_equal([first.rul, first.interval()], [second.rul, second.interval()])
-    curve = used.curve(pasts[0], 5)
-    np.testing.assert_array_equal(curve, fresh.curve(pasts[1], 5))
-    np.testing.assert_allclose(curve, cell.cycles["discharge_capacity_ah"][30:35], atol=0.15)
+    make = FORECASTERS[method][1]
+    assert forecaster_leaks(make, cell, fleet, 1.4) == []
+    if method in DRAW_CURVES:
+        used, fresh = (make().fit(fleet, 1.4) for _ in range(2))
+        used.predict(cell.until(45))
+        curve = used.curve(cell.until(30), 5)
+        np.testing.assert_array_equal(curve, fresh.curve(rewritten(cell, 30, 0.8).until(30), 5))
+        np.testing.assert_allclose(curve, cell.cycles["discharge_capacity_ah"][30:35], atol=0.15)
 
 
 def test_within_a_cell_the_training_labels_ignore_the_test_cycles(cells):
     early, late = trials.split(cells[0])
     assert (early.index[-1], late.index[0], late.index[-1]) == (36, 37, 60)
-    pd.testing.assert_series_equal(early, trials.split(rewritten(cells[0], 37))[0])
+    pd.testing.assert_series_equal(early, trials.split(rewritten(cells[0], 36, 0.8))[0])
 
 
 @pytest.mark.parametrize("partial", [False, True])

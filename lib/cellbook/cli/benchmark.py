@@ -1,9 +1,13 @@
 """The command that tests all methods on the same cells: `benchmark`."""
 
 import json
+import os
+import sys
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 from rich.console import Console
@@ -14,19 +18,33 @@ from cellbook.cli.cells import reading_options
 from cellbook.cli.common import Data, Eol, Json, console, use_data
 from cellbook.data.cell import Cell, check_reference, full_capacity
 from cellbook.data.layout import CYCLES, Layout
-from cellbook.data.loading import load, load_fleet
+from cellbook.data.loading import known_fleet, load, load_fleet
 from cellbook.errors import InputError
+from cellbook.evaluation.conditions import CONDITIONS, DATASETS, FLEETS, copies
+from cellbook.evaluation.prognostics import ORIGINS
 
-_COLUMNS = {
+_LIFE = {
+    "error_percent_of_life": "Error (% of life)",
+    "coverage_percent": "90% covers (%)",
+    "width_percent_of_life": "Width (% of life)",
+    "never_crossed": "Never cross",
+}
+_COLUMNS = {  # the first of each task is the one that is compared
     "soh": {"rmse_points": "RMSE (points)"},
-    "rul": {
-        "error_percent_of_life": "Error (% of life)",
-        "coverage_percent": "90% covers (%)",
-        "never_crossed": "Never cross",
-        "censored_cells": "Censored cells",
-    },
+    "rul": _LIFE,
+    "rul_scarce": _LIFE,
     "curve": {"rmse_ah": "RMSE (Ah)"},
 }
+_TITLES = {"three": "rul, three siblings", "none": "rul, no sibling", "early": "rul, early"}
+_STDOUT, _STDERR = 1, 2
+
+
+class _Set(NamedTuple):
+    """Cells that are tested together, and the book's thresholds for those that it knows."""
+
+    cells: list[Cell]
+    usual: dict[str, float]
+    is_fleet: bool = False
 
 
 @reading_options
@@ -38,8 +56,16 @@ def benchmark(
     ] = None,
     eol: Eol = None,
     methods: Annotated[
-        list[str] | None, typer.Option(metavar="NAME...", help="Run only these methods.")
+        list[str] | None,
+        typer.Option(metavar="NAME...", help="Only these: names, all, or your FILE.py:Class."),
     ] = None,
+    conditions: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME...", help="Forecast with all, three or none, or early."),
+    ] = None,
+    origins: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10_000, help="Forecasts for each cell.")
+    ] = ORIGINS,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
@@ -51,24 +77,59 @@ def benchmark(
     from cellbook.evaluation import cluster
 
     use_data(data)
-    if cells:
-        groups = {Path(cells[0]).stem if len(cells) == 1 else "cells": _read(cells, layout)}
-        usual: dict[str, float] = {}
-    else:
-        groups = {name: [load(cell) for cell in each] for name, each in test.DATASETS.items()}
-        usual = {cell: ah for each in test.DATASETS.values() for cell, ah in each.items()}
-    limits = {name: _thresholds(group, eol, usual) for name, group in groups.items()}
+    test.choose(test.Budget(methods, conditions=conditions or ()))  # before the slow reading
+    sets = _sets(cells, layout)
+    limits = {name: _thresholds(each.cells, eol, each.usual) for name, each in sets.items()}
     rows = []
-    with cluster.scheduler(scheduler), console.status("Running the methods"):
-        for name, group in groups.items():
-            rows += test.summary(test.run(name, group, limits[name], test.Budget(methods)))
-    notes = {(r["dataset"], r["task"], r["method"], r["note"]): None for r in rows if r["note"]}
-    for dataset, task, method, note in notes:
-        console.print(f"{dataset}, {task}, {method}: {note}")
+    with _prints_on_stderr(), cluster.scheduler(scheduler), console.status("Running the methods"):
+        for name, each in sets.items():
+            wanted = conditions or (list(CONDITIONS) if each.is_fleet else ["all"])
+            budget = test.Budget(methods, origins=origins, conditions=wanted)
+            rows += test.summary(test.run(name, each.cells, limits[name], budget))
+    _show_notes(rows)
     if as_json:
         print(json.dumps(rows, indent=1, allow_nan=False))
     else:
         _show(rows)
+
+
+@contextmanager
+def _prints_on_stderr() -> Iterator[None]:
+    """Keep what a method prints out of the results, also in the processes that start meanwhile."""
+    sys.stdout.flush()
+    stdout = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(stdout, _STDOUT)
+        os.close(stdout)
+
+
+def _sets(sources: list[str] | None, layout: Layout) -> dict[str, _Set]:
+    """The book's cells; or a set for each kind of known fleet; or all sources as one set."""
+    if not sources:
+        return {name: _Set([load(cell) for cell in each], each) for name, each in DATASETS.items()}
+    sources = list(dict.fromkeys(part for source in sources for part in _parts(source)))
+    known = [known_fleet(source) for source in sources]
+    sets = {}
+    for name, fleet in FLEETS.items():
+        if parts := [part for part in fleet.parts if part in known]:
+            cells = _read(parts if all(known) else sources, layout)
+            usual = dict.fromkeys((cell.name for cell in cells), fleet.eol_ah)
+            if not all(known):  # your own cells beside a fleet: one set, at its threshold
+                return {"cells": _Set(cells, usual if set(known) == {*parts, None} else {})}
+            sets[parts[0] if len(parts) == 1 else name] = _Set(cells, usual, is_fleet=True)
+    name = Path(sources[0]).stem if len(sources) == 1 else "cells"
+    return sets or {name: _Set(_read(sources, layout), {})}
+
+
+def _parts(source: str) -> tuple[str, ...]:
+    """The known fleets that one of the fair test's names stands for, such as `severson`."""
+    fleet = FLEETS.get(source.lower())
+    return fleet.parts if fleet and not Path(source).exists() else (source,)
 
 
 def _read(sources: list[str], layout: Layout) -> list[Cell]:
@@ -95,6 +156,12 @@ def _read(sources: list[str], layout: Layout) -> list[Cell]:
         seen[cell.name] += 1
         if seen[cell.name] > 1:
             cell.name = f"{cell.name} ({seen[cell.name]})"
+    for k, same in enumerate(copies(cells)):
+        if same and (first := min(same)) < k:
+            console.print(
+                f"{cells[k].name} has the capacities of {cells[first].name}, so neither is used "
+                "as the other's sibling."
+            )
     return cells
 
 
@@ -127,17 +194,52 @@ def _thresholds(cells: list[Cell], eol: str | None, usual: dict[str, float]) -> 
     return limits
 
 
+def _show_notes(rows: list[dict[str, Any]]) -> None:
+    """Why a method has no score on some cells, once for all the tasks that it holds for."""
+    tasks: dict[tuple[str, str, str], dict[str, None]] = {}
+    for row in (row for row in rows if row["note"]):
+        tasks.setdefault((row["dataset"], row["method"], row["note"]), {})[row["task"]] = None
+    for (dataset, method, note), names in tasks.items():
+        console.print(f"{dataset}, {' and '.join(names)}, {method}: {note}")
+
+
 def _show(rows: list[dict[str, Any]]) -> None:
-    for dataset, task in dict.fromkeys((row["dataset"], row["task"]) for row in rows):
-        metrics, lines = _COLUMNS[task], dict[tuple[str, ...], dict[str, Any]]()
-        keys = ["method", "inputs", "split"] if task == "soh" else ["method"]
-        for row in rows:
-            if (row["dataset"], row["task"]) == (dataset, task):
-                line = lines.setdefault(tuple(row[key] for key in keys), {})
-                line |= {row["metric"]: row["value"], "seconds": row["seconds"]}
-        title = Text(f"{dataset}: {task}")
-        table = Table(*map(str.title, keys), *metrics.values(), "Seconds", title=title)
+    """A table for each set, task and condition."""
+    tables: dict[tuple[str, str, str], dict[tuple[str, ...], dict[str, Any]]] = {}
+    for row in rows:
+        task = row["task"]
+        lines = tables.setdefault((row["dataset"], task, _TITLES.get(row["split"], task)), {})
+        lines.setdefault(tuple(row[key] for key in _keys(task)), {})[row["metric"]] = row
+    for (dataset, task, title), lines in tables.items():
+        first, *others = _COLUMNS[task].values()
+        headings = [*map(str.title, _keys(task)), first, "Against ours (95%)", *others, "Seconds"]
+        table = Table(title=Text(f"{dataset}: {title}"), caption=_censored(lines), padding=(0, 1))
+        for heading in headings:
+            table.add_column(heading, overflow="fold")
         for key, line in lines.items():
-            values = (line.get(metric) for metric in [*metrics, "seconds"])
-            table.add_row(*key, *("–" if v is None else f"{v:.3g}" for v in values))
+            table.add_row(*map(Text, [*key, *_figures(task, line)]))
         Console().print(table)
+
+
+def _keys(task: str) -> list[str]:
+    return ["method", "inputs", "split"] if task == "soh" else ["method"]
+
+
+def _censored(lines: dict[tuple[str, ...], dict[str, Any]]) -> str | None:
+    counts = [
+        line["censored_cells"]["value"] for line in lines.values() if "censored_cells" in line
+    ]
+    return f"Censored cells, which have no error: {max(counts):.0f}" if any(counts) else None
+
+
+def _figures(task: str, line: dict[str, dict[str, Any]]) -> list[str]:
+    values = [line.get(metric, {}).get("value") for metric in _COLUMNS[task]]
+    first, *others = ("–" if value is None else f"{value:.3g}" for value in values)
+    row = line.get(next(iter(_COLUMNS[task]))) or next(iter(line.values()))
+    if values[0] is None:
+        first = next((word for word in ("leaks", "failed") if f"] {word}: " in row["note"]), first)
+    against = "–"
+    if (ours := row["against_ours"]) and ours["interval_95"]:
+        margin = ours["interval_95"][1] - ours["difference"]
+        against = f"{ours['verdict']}, {ours['difference']:+.2g} ± {margin:.2g}"
+    return [first, against, *others, f"{row['seconds']:.3g}"]

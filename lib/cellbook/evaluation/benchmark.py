@@ -1,9 +1,10 @@
-"""One test of all methods: hand out the jobs through joblib, and sum up their scores."""
+"""One test of all methods: choose them, and hand out the jobs through joblib."""
 
 import difflib
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -11,37 +12,66 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from cellbook.data.cell import Cell, without_curves
+from cellbook.data.cell import Cell, without_samples
 from cellbook.errors import InputError
-from cellbook.evaluation import trials
+from cellbook.evaluation import admission, trials
+from cellbook.evaluation.admission import Unscored, hosted
+from cellbook.evaluation.conditions import CONDITIONS, DATASETS, FLEETS, known_set, siblings
+from cellbook.evaluation.life_trials import CURVE, Case, Contender, Plan, life_trials
+from cellbook.evaluation.portable import MissingClass
 from cellbook.evaluation.prognostics import ORIGINS
+from cellbook.evaluation.submissions import (
+    Kind,
+    Submission,
+    as_entrant,
+    as_forecaster,
+    as_isolated,
+    kind_of,
+    names_a_file,
+    submissions,
+)
+from cellbook.evaluation.summaries import FORMAT, HEADLINE, KEYS, summary
 from cellbook.evaluation.trials import Outcome
-from cellbook.methods.estimators import Entrant, entrants
-from cellbook.methods.forecasters import FORECASTERS
+from cellbook.features.fade import sound_capacities
+from cellbook.methods.estimators import entrants
+from cellbook.methods.forecasters import DRAW_CURVES, forecasters
 
-FORMAT = 1
-MOST_SIBLINGS = 100  # in a larger fleet, the cells that follow a test cell in the list
-KEYS = ["task", "split", "dataset", "method", "inputs"]
-HEADLINE = {"soh": "rmse_points", "rul": "error_percent_of_life", "curve": "rmse_ah"}
-COUNTS = {"cycles_without_estimate", "never_crossed", "censored_cells", "forecasts", "diverged"}
+__all__ = ["CONDITIONS", "DATASETS", "FLEETS", "FORMAT", "Budget", "run", "summary"]
 
-# The book's cells and their thresholds in Ah. B0007 never falls to 1.4 Ah.
-DATASETS = {
-    "nasa": {"B0005": 1.4, "B0006": 1.4, "B0007": 1.45, "B0018": 1.4},
-    "calce": {"CS2_8": 0.88, "CS2_33": 0.88, "CS2_35": 0.88},
-}
+ALL = "all"  # among the methods: all of the book's
+TASKS = ("soh", "rul", "curve")
+SPLITS = ("within", "across")
+MOST_SAMPLES = 5_000_000  # in a set whose siblings keep their curves for a reader's forecaster
+MOST_CHECKS = 10  # cells on which the leak check is tried, until it runs through on one
+CHECK_SIBLINGS = 10  # that an estimator learns from in the leak check
+JOBS, MOST_CASES = 8, 32  # a set's cells go out in so many jobs for life, or in jobs of this size
 
-Record = tuple[tuple[str, str, str, str], int, int, Outcome]  # what was run, cell, seed
+What = tuple[str, str, str, str]  # task, split, method, inputs
+Record = tuple[What, int, int, Outcome]  # what was run, cell, seed
+Dispatch = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], list[Any]]
 
 
 @dataclass(frozen=True)
 class Budget:
-    """How much to run. `methods` of None is all; `quick` shortens the papers' training."""
+    """How much to run.
 
-    methods: Collection[str] | None = None
+    Attributes:
+        methods: Names of the book's methods, `"all"` for all of them, and your own: each a class
+            or `"FILE.py:Class"`. None is all of the book's.
+        seeds: Runs of each estimator that draws random numbers.
+        origins: Forecasts for each cell, from 40% of its life to its end.
+        quick: Whether to shorten the papers' training.
+        conditions: For remaining life, any of `"all"`, `"three"` and `"none"` (how many siblings
+            a forecaster gets), and `"early"`.
+        tasks: Any of `"soh"`, `"rul"` and `"curve"`.
+    """
+
+    methods: Collection[Any] | None = None
     seeds: int = 3
     origins: int = ORIGINS
     quick: bool = False
+    conditions: Collection[str] = ("all",)
+    tasks: Collection[str] = TASKS
 
 
 class _Labels(NamedTuple):
@@ -55,22 +85,31 @@ class _Labels(NamedTuple):
 def run(
     dataset: str, cells: Sequence[Cell], eol_ah: Sequence[float], budget: Budget
 ) -> pd.DataFrame:
-    """A row for each score of each method, cell and seed, or for the reason that there is none."""
-    known = list(dict.fromkeys([*(e.method for e in entrants()), *FORECASTERS]))
-    chosen = known if budget.methods is None else budget.methods
-    for name in chosen:
-        if name not in known:
-            near = difflib.get_close_matches(name, known, n=3, cutoff=0)
-            raise InputError(f"No method is called {name!r}; the nearest are {', '.join(near)}.")
-    estimators = [entrant for entrant in entrants(budget.quick) if entrant.method in chosen]
-    forecasters = [name for name in FORECASTERS if name in chosen]
+    """A row for each score of each method, cell and seed, or for the reason that there is none.
+
+    A reader's method is scored only if it passes the leak check. On one of the book's own sets,
+    our forecast uses the constants that were learnt without that set.
+
+    Raises:
+        InputError: A method, its file or its class cannot be found, or the budget is not valid.
+    """
+    chosen, submitted = choose(budget)
+    if np.ndim(eol_ah) != 1 or len(eol_ah) != len(cells):
+        raise InputError(f"Give a list of {len(cells)} thresholds, one for each cell.")
+    contenders = {
+        name: Contender(inputs, make, name in DRAW_CURVES)
+        for name, (inputs, make) in forecasters(known_set(dataset, cells)).items()
+        if name in chosen
+    }
     with warnings.catch_warnings(), Parallel(n_jobs=-1) as parallel:
         # joblib takes the loading of TensorFlow for a leak, and replaces the worker between jobs.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-        records = [
-            *_health(parallel, cells, estimators, budget.seeds),
-            *_life(parallel, cells, eol_ah, forecasters, budget.origins),
+        test = _Test(parallel, cells, eol_ah, budget)
+        kinds = [test.inspect(each) for each in submitted]  # a missing class stops the run here
+        readers = [
+            record for pair in zip(submitted, kinds, strict=True) for record in test.reader(*pair)
         ]
+        records = [*test.estimators(chosen), *test.forecasters(contenders), *readers]
     rows = [
         [task, split, dataset, method, inputs, cells[k].name, seed, *score, run.seconds, run.note]
         for (task, split, method, inputs), k, seed, run in records
@@ -79,114 +118,205 @@ def run(
     return pd.DataFrame(rows, columns=[*KEYS, "cell", "seed", "metric", "value", "seconds", "note"])
 
 
-def _others(k: int, count: int) -> list[int]:
-    return sorted((k + step) % count for step in range(1, min(count, MOST_SIBLINGS + 1)))
+def choose(budget: Budget) -> tuple[list[str], list[Submission]]:
+    """The names of the book's methods that a budget asks for, and the reader's methods."""
+    _check_names("condition", budget.conditions, list(CONDITIONS))
+    _check_names("task", budget.tasks, TASKS)
+    known = list(dict.fromkeys([*(each.method for each in entrants()), *forecasters()]))
+    methods: Any = [ALL] if budget.methods is None else budget.methods
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        methods = [methods]
+    names = [each for each in methods if isinstance(each, str) and not names_a_file(each)]
+    _check_names("method", names, [*known, ALL])
+    readers = [each for each in methods if not isinstance(each, str) or names_a_file(each)]
+    return known if ALL in names else names, submissions(readers, known)
 
 
-def _health(
-    parallel: Parallel, cells: Sequence[Cell], estimators: Sequence[Entrant], seeds: int
-) -> Iterator[Record]:
-    """Each estimator observes every cell once, and is then scored on each split."""
-    labels = [_Labels(trials.labels(cell), *trials.split(cell)) for cell in cells]
-    for entrant in estimators:
-        seen = parallel(delayed(trials.observe)(entrant, cell) for cell in cells)
-        yield from _score_estimator(parallel, entrant, seen, labels, seeds if entrant.seeded else 1)
+def _check_names(what: str, names: Iterable[str], known: Sequence[str]) -> None:
+    for name in names:
+        if name not in known:
+            near = difflib.get_close_matches(name, known, n=3, cutoff=0)
+            raise InputError(f"No {what} is called {name!r}; the nearest are {', '.join(near)}.")
 
 
-def _score_estimator(
-    parallel: Parallel,
-    entrant: Entrant,
-    seen: Sequence[Outcome],
-    labels: Sequence[_Labels],
-    seeds: int,
-) -> Iterator[Record]:
-    runs, jobs = [], []
-    for split, k in product(("within", "across"), range(len(seen))):
-        what = ("soh", split, entrant.method, entrant.inputs)
-        if seen[k].note:  # the cell lacks what the method observes
-            yield what, k, 0, seen[k]
+class _Test:
+    """The test of one set of cells."""
+
+    def __init__(
+        self, parallel: Parallel, cells: Sequence[Cell], eol_ah: Sequence[float], budget: Budget
+    ) -> None:
+        self.parallel, self.cells, self.eol_ah, self.budget = parallel, cells, eol_ah, budget
+        self.siblings = siblings(cells)
+        conditions = [each for name, each in CONDITIONS.items() if name in budget.conditions]
+        conditions = conditions * ("rul" in budget.tasks) + [CURVE] * ("curve" in budget.tasks)
+        longest = max((len(cell.ages) for cell in cells), default=0)
+        self.plan = Plan(conditions, budget.origins, horizon=2 ** longest.bit_length())
+
+    def _dispatch(self, *first: object) -> Dispatch:
+        """Runs a job for each tuple of arguments, with this method as the first."""
+        return lambda job, many: self.parallel(delayed(job)(*first, *each) for each in many)
+
+    def _dispatch_to(self, submission: Submission, adapt: Callable[[Any], object]) -> Dispatch:
+        """Likewise for a reader's method, which `adapt` turns into the job's first argument."""
+
+        def dispatch(job: Callable[..., Any], many: Iterable[tuple[Any, ...]]) -> list[Any]:
+            results = self._dispatch(submission.code, adapt, job)(hosted, many)
+            for error in (each for each in results if isinstance(each, Exception)):
+                raise error
+            return results
+
+        return dispatch
+
+    # State of health
+
+    @cached_property
+    def labels(self) -> list[_Labels]:
+        return [_Labels(trials.labels(cell), *trials.split(cell)) for cell in self.cells]
+
+    def estimators(self, chosen: Collection[str]) -> Iterator[Record]:
+        for each in entrants(self.budget.quick) if "soh" in self.budget.tasks else ():
+            if each.method in chosen:
+                yield from self._health(self._dispatch(each), each.method, each.inputs, each.seeded)
+
+    def _health(
+        self, dispatch: Dispatch, method: str, inputs: str, seeded: bool
+    ) -> Iterator[Record]:
+        """An estimator observes every cell once, and is then scored on each split."""
+        seen = dispatch(trials.observe, ((cell,) for cell in self.cells))
+        runs, jobs = [], []
+        for split, k in product(SPLITS, range(len(seen))):
+            what = ("soh", split, method, inputs)
+            if seen[k].note:  # the cell lacks what the method observes
+                yield what, k, 0, seen[k]
+                continue
+            training, true = self._training_and_test(split, k, seen)
+            for seed in range(self.budget.seeds if seeded else 1):
+                runs.append((what, k, seed))
+                jobs.append((seed, training, seen[k].table, true))
+        for (what, k, seed), outcome in zip(runs, dispatch(trials.soh_trial, jobs), strict=True):
+            outcome.seconds += seen[k].seconds
+            yield what, k, seed, outcome
+
+    def _training_and_test(
+        self, split: str, k: int, seen: Sequence[Outcome]
+    ) -> tuple[list[tuple[pd.DataFrame, pd.Series]], pd.Series]:
+        """The inputs and labels to learn from when cell `k` is tested, and the labels to score."""
+        labels = self.labels
+        if split == "within":
+            return [(seen[k].table, labels[k].early)], labels[k].late
+        others = (j for j in self.siblings[k] if not seen[j].note)
+        return [(seen[j].table, labels[j].whole) for j in others], labels[k].whole
+
+    # Remaining life
+
+    @cached_property
+    def light(self) -> list[Cell]:
+        return [without_samples(cell) for cell in self.cells]
+
+    def _cases(self, with_curves: bool) -> list[Case]:
+        pool = self.light  # made in any case, so that each cell's indicators are computed once
+        if with_curves and sum(len(cell.samples) for cell in self.cells) <= MOST_SAMPLES:
+            pool = list(self.cells)
+        usable = [len(sound_capacities(cell)[0]) > 0 for cell in pool]
+        return [
+            Case(cell, k, self.eol_ah[k], [pool[j] for j in self.siblings[k] if usable[j]])
+            for k, cell in enumerate(self.cells)
+        ]
+
+    def forecasters(self, contenders: dict[str, Contender]) -> Iterator[Record]:
+        if contenders and self.plan.conditions:
+            inputs = {method: each.inputs for method, each in contenders.items()}
+            size = min(max(len(self.cells) // JOBS, 1), MOST_CASES)
+            cases = self._cases(with_curves=False)
+            yield from _life(self._dispatch(contenders), cases, self.plan, inputs, size)
+
+    # A reader's method
+
+    def inspect(self, submission: Submission) -> Kind | Exception:
+        try:
+            return self._dispatch_to(submission, _as_it_is)(kind_of, [()])[0]
+        except MissingClass:
+            raise
+        except Exception as error:
+            return error
+
+    def reader(self, submission: Submission, kind: Kind | Exception) -> list[Record]:
+        """The method's records. Whatever it does, even to its worker, the others go on."""
+        if isinstance(kind, Exception):
+            return self._unscored(submission.name, Kind(), kind)
+        if not self._asked_of(kind):
+            return []
+        try:
+            if kind.estimates:
+                return list(self._readers_estimator(submission, kind))
+            return list(self._readers_forecaster(submission, kind))
+        except Exception as error:
+            return self._unscored(submission.name, kind, error)
+
+    def _readers_estimator(self, submission: Submission, kind: Kind) -> Iterator[Record]:
+        others = ([self.cells[j] for j in each[:CHECK_SIBLINGS]] for each in self.siblings)
+        dispatch = self._dispatch_to(submission, as_entrant)
+        _check(dispatch, admission.check_estimator, [*zip(self.cells, others, strict=True)])
+        return self._health(dispatch, submission.name, kind.inputs, kind.seeded)
+
+    def _readers_forecaster(self, submission: Submission, kind: Kind) -> Iterator[Record]:
+        cases = self._cases(with_curves=True)
+        checks = self._dispatch_to(submission, as_forecaster)
+        _check(checks, admission.check_forecaster, [(case,) for case in cases])
+        dispatch = self._dispatch_to(submission, partial(_contenders, submission.name, kind))
+        # One job for each cell and condition, so that no question follows one from a later cycle.
+        for condition in self.plan.asked_of(kind.draws_curves):
+            plan = replace(self.plan, conditions=[condition])
+            yield from _life(dispatch, cases, plan, {submission.name: kind.inputs}, size=1)
+
+    def _asked_of(self, kind: Kind) -> list[tuple[str, str]]:
+        if kind.estimates:
+            return [("soh", split) for split in SPLITS if "soh" in self.budget.tasks]
+        return [(each.task, each.split) for each in self.plan.asked_of(kind.draws_curves)]
+
+    def _unscored(self, method: str, kind: Kind, error: Exception) -> list[Record]:
+        outcome = Outcome(note=str(error))
+        if not isinstance(error, Unscored):  # its worker died, or it cannot be sent there
+            first_line = str(error).strip().partition("\n")[0]
+            outcome.note = f"failed: {type(error).__name__}: {first_line}"
+        asked = self._asked_of(kind) or [("soh", SPLITS[0])]
+        return [
+            ((*each, method, kind.inputs), k, 0, outcome)
+            for each, k in product(asked, range(len(self.cells)))
+        ]
+
+
+def _check(dispatch: Dispatch, check: Callable[..., list[str]], cases: Sequence[Any]) -> None:
+    """Raise `Unscored` if the method leaks, or if the check runs through on no cell."""
+    failures = []
+    for case in cases[:: max(len(cases) // MOST_CHECKS, 1)][:MOST_CHECKS]:
+        try:
+            (found,) = dispatch(check, [case])
+        except Unscored as error:
+            failures.append(error)
             continue
-        training, true = _training_and_test(split, k, seen, labels)
-        for seed in range(seeds):
-            runs.append((what, k, seed))
-            jobs.append(delayed(trials.soh_trial)(entrant, seed, training, seen[k].table, true))
-    for (what, k, seed), outcome in zip(runs, parallel(jobs), strict=True):
-        outcome.seconds += seen[k].seconds
-        yield what, k, seed, outcome
+        if found:
+            raise Unscored(f"leaks: {'; '.join(found)}.")
+        return
+    if failures:
+        raise min(failures, key=lambda error: not str(error).startswith("failed"))
 
 
-def _training_and_test(
-    split: str, k: int, seen: Sequence[Outcome], labels: Sequence[_Labels]
-) -> tuple[list[tuple[pd.DataFrame, pd.Series]], pd.Series]:
-    """The inputs and labels to learn from when cell `k` is tested, and the labels to score."""
-    if split == "within":
-        return [(seen[k].table, labels[k].early)], labels[k].late
-    others = (j for j in _others(k, len(seen)) if not seen[j].note)
-    return [(seen[j].table, labels[j].whole) for j in others], labels[k].whole
+def _as_it_is(factory: Callable[..., Any]) -> Callable[..., Any]:
+    return factory
 
 
 def _life(
-    parallel: Parallel,
-    cells: Sequence[Cell],
-    eol_ah: Sequence[float],
-    methods: Sequence[str],
-    origins: int,
+    dispatch: Dispatch, cases: list[Case], plan: Plan, inputs: dict[str, str], size: int
 ) -> Iterator[Record]:
-    # Siblings travel to the workers without their curves, which no forecaster reads.
-    light = [
-        without_curves(
-            "cell",
-            {"capacity_ah": cell.cycles["discharge_capacity_ah"].where(cell.cycles["flag"] == "")},
-            capacity_unit=cell.capacity_unit,
-        )
-        for cell in cells
-    ]
-    usable = [(cell.cycles["flag"] == "").any() for cell in light]
-    fleets = ([light[j] for j in _others(k, len(cells)) if usable[j]] for k in range(len(cells)))
-    jobs = (
-        delayed(trials.life_trials)(cell, fleet, eol, methods, origins)
-        for cell, fleet, eol in zip(cells, fleets, eol_ah, strict=True)
-    )
-    for k, outcomes in enumerate(parallel(jobs) if methods else []):
-        for (task, method), outcome in outcomes.items():
-            yield (task, "across", method, FORECASTERS[method][0]), k, 0, outcome
+    """Send the cases out in jobs of this size. `inputs` says what each method observes."""
+    jobs = ((cases[k : k + size], plan) for k in range(0, len(cases), size))
+    results = [each for job in dispatch(life_trials, jobs) for each in job]
+    for (k, outcomes), condition in product(enumerate(results), plan.conditions):
+        for method in (method for method in inputs if (method, condition) in outcomes):
+            what = condition.task, condition.split, method, inputs[method]
+            yield what, k, 0, outcomes[method, condition]
 
 
-def summary(scores: pd.DataFrame) -> list[dict[str, Any]]:
-    """The rows of benchmark.json: for each metric, the mean over cells of the mean over seeds."""
-    rows = []
-    for key, runs in scores.groupby(KEYS, sort=False):
-        missed = runs[runs["note"] != ""].drop_duplicates(["cell", "note"])
-        shared = {
-            "seconds": round(runs.drop_duplicates(["cell", "seed"])["seconds"].sum(), 2),
-            "note": _note(dict(zip(missed["cell"], missed["note"], strict=True))),
-            "format": FORMAT,
-        }
-        for metric, values in runs.groupby("metric", sort=False):
-            table = values.pivot_table("value", "cell", "seed")
-            by_cell, by_seed = table.mean(axis=1), table.agg("sum" if metric in COUNTS else "mean")
-            figures = {
-                "metric": metric,
-                "value": float(by_seed.mean()) if len(by_cell) else None,
-                "cells": len(by_cell),
-                "cell_range": _range(by_cell),
-                "seed_range": _range(by_seed),
-            }
-            rows.append(dict(zip(KEYS, key, strict=True)) | figures | shared)
-    return rows
-
-
-def _range(values: pd.Series) -> list[float] | None:
-    return [float(values.min()), float(values.max())] if len(values) > 1 else None
-
-
-def _note(by_cell: Mapping[str, str]) -> str:
-    """Each reason once, with the cells that it holds for."""
-    cells: dict[str, list[str]] = {}
-    for name, note in by_cell.items():
-        cells.setdefault(note.replace(f": {name} ", ": The cell ", 1), []).append(name)
-    parts = []
-    for note, names in cells.items():
-        many = len(names) > 6 and not note.startswith("failed")
-        parts.append(f"[{f'{len(names)} cells' if many else ', '.join(names)}] {note}")
-    return " ".join(parts)
+def _contenders(method: str, kind: Kind, factory: Callable[..., Any]) -> dict[str, Contender]:
+    return {method: Contender(kind.inputs, as_isolated(factory), kind.draws_curves)}

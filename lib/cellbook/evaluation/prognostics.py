@@ -6,17 +6,50 @@ import pandas as pd
 from cellbook.data.cell import Cell, study_of
 from cellbook.features.fade import sound_capacities
 from cellbook.methods.interfaces import Forecaster
-from cellbook.methods.life import least_cycles
+from cellbook.methods.life import LEAST_CYCLES, least_cycles
 
 ORIGINS = 25
+FIRST_SHARE = 0.4  # of a life: the first of the usual origins
+EARLY_SHARES = (0.1, 0.2, 0.3)  # of a life: the origins of the early forecasts
+NEARLY_WHOLE = 0.02  # of a record's length: an end this near is as good as observed
+LAST_STRETCH = 0.05  # of a record's length, and at least `LEAST_CYCLES`: it sets the last pace
 ALPHA = 0.2  # a forecast is accurate within this share of the true remaining life
 HORIZON_BAND = 0.1  # ... and on course within this share of the whole life
 
 
 def origins(end: int, count: int = ORIGINS) -> list[int]:
     """Cycles evenly spread from 40% of a life to the cycle before its end, each once."""
-    spread = np.linspace(0.4 * end, end - 1, count).round().astype(int)
+    spread = np.linspace(FIRST_SHARE * end, end - 1, count).round().astype(int)
     return np.unique(spread[spread >= 1]).tolist()
+
+
+def early_origins(end: int) -> list[int]:
+    """The cycles at 10, 20 and 30% of a life, each once."""
+    return sorted({round(share * end) for share in EARLY_SHARES} - {0})
+
+
+def life_of(cell: Cell, eol_ah: float) -> int | None:
+    """The end of life, also of a record that stops just short of it; None if it is censored.
+
+    Tests are often stopped at the threshold, and the last cycle is left out. So the last stretch
+    of fade is extended, and its crossing counts if it adds no more than `NEARLY_WHOLE` or a cycle.
+    """
+    if end := cell.end_of_life(eol_ah):
+        return end
+    cycles, q = sound_capacities(cell)
+    if len(q) < LEAST_CYCLES:
+        return None
+    stretch = slice(-max(round(LAST_STRETCH * len(q)), LEAST_CYCLES), None)
+    pace = -np.polyfit(cycles[stretch], q[stretch], 1)[0]
+    more = np.floor((q[-1] - eol_ah) / pace) + 1 if pace > 0 else np.inf
+    return int(cycles[-1] + more) if more <= max(NEARLY_WHOLE * cycles[-1], 1) else None
+
+
+def pasts_of(cell: Cell, cycles: list[int]) -> list[Cell]:
+    """The cell as it was known after each of these cycles."""
+    if len(cell.samples):
+        _ = cell.indicators  # computed once, and then cut
+    return [cell.until(cycle) for cycle in cycles]
 
 
 def same_reference(past: Cell, whole: Cell) -> bool:

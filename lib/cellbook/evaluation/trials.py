@@ -1,10 +1,12 @@
-"""The benchmark's jobs. Each scores one cell, and turns a failure into a note."""
+"""The benchmark's jobs for SOH. Each scores one cell, and turns a failure into a note."""
 
+import sysconfig
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,21 +14,13 @@ import pandas as pd
 from cellbook.data.cell import Cell
 from cellbook.errors import InputError, NotApplicable
 from cellbook.evaluation.metrics import mae, rmse
-from cellbook.evaluation.prognostics import (
-    backtest,
-    censored_scores,
-    life_scores,
-    origins,
-    same_reference,
-)
 from cellbook.methods.estimators import Entrant
-from cellbook.methods.forecasters import FORECASTERS
 from cellbook.methods.interfaces import Estimator
-from cellbook.methods.life import check_threshold, least_cycles
 
 TRAINING_SHARE = 0.6
 LEAST_ROWS = 10
-CURVE_START = 17
+_TOO_FEW_ROWS = f"No cell to learn from has {LEAST_ROWS} cycles with these inputs."
+_LIBRARIES = (str(Path(__file__).parents[1]), sysconfig.get_path("stdlib"), "<")
 
 
 @dataclass
@@ -45,14 +39,27 @@ def attempt(work: Callable[[], dict[str, float] | pd.DataFrame]) -> Outcome:
     try:
         with warnings.catch_warnings(action="ignore"):  # a poor fit shows in its score
             result = work()
-    except InputError as error:
-        return Outcome(note=f"not applicable: {error}")
-    except Exception as error:
-        return Outcome(note=f"failed: {type(error).__name__}: {error}")
+    except (Exception, SystemExit) as error:
+        return Outcome(note=note_of(error))
     seconds = time.process_time() - start
-    if isinstance(result, dict):
-        return Outcome(scores=result, seconds=seconds)
-    return Outcome(table=result, seconds=seconds)
+    if not isinstance(result, dict):
+        return Outcome(table=result, seconds=seconds)
+    if np.isinf(list(result.values())).any():
+        return Outcome(note="failed: Its answers are too large to score.")
+    return Outcome(scores=result, seconds=seconds)
+
+
+def note_of(error: BaseException) -> str:
+    """Why a method has no score, with the line of a reader's code that is to blame."""
+    if isinstance(error, InputError):
+        return f"not applicable: {error}"
+    frames = [
+        f" ({Path(frame.filename).name}, line {frame.lineno})"
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(_LIBRARIES) and "-packages" not in frame.filename
+        if Path(frame.filename).is_absolute()
+    ]
+    return f"failed: {type(error).__name__}: {' '.join(str(error).split())}{''.join(frames[-1:])}"
 
 
 def labels(cell: Cell) -> pd.Series:
@@ -80,15 +87,22 @@ def observe(entrant: Entrant, cell: Cell) -> Outcome:
     return attempt(lambda: entrant.make(0).observe(cell))
 
 
+def train(estimator: Estimator, training: Sequence[tuple[pd.DataFrame, pd.Series]]) -> Estimator:
+    """Fit to tables of inputs and their labels."""
+    tables = [inputs.join(soh.rename("soh"), how="inner") for inputs, soh in training]
+    tables = [rows for rows in tables if len(rows) >= LEAST_ROWS]
+    if not tables:
+        raise NotApplicable(_TOO_FEW_ROWS)
+    return estimator.fit(tables)
+
+
 def estimate(
     estimator: Estimator, training: Sequence[tuple[pd.DataFrame, pd.Series]], table: pd.DataFrame
 ) -> pd.Series:
     """Train on tables and their labels, and estimate each row of another table."""
-    tables = [inputs.join(soh.rename("soh"), how="inner") for inputs, soh in training]
-    tables = [rows for rows in tables if len(rows) >= LEAST_ROWS]
-    if not tables or table.empty:
-        raise NotApplicable(f"No cell to learn from has {LEAST_ROWS} cycles with these inputs.")
-    return pd.Series(estimator.fit(tables).predict(table), table.index)
+    if table.empty:
+        raise NotApplicable(_TOO_FEW_ROWS)
+    return pd.Series(train(estimator, training).predict(table), table.index)
 
 
 def soh_trial(
@@ -112,40 +126,3 @@ def soh_trial(
         }
 
     return attempt(work)
-
-
-def life_trials(
-    cell: Cell, fleet: Sequence[Cell], eol_ah: float, methods: Sequence[str], count: int
-) -> dict[tuple[str, str], Outcome]:
-    """Score forecasters on one cell, by task and method."""
-    end, last = cell.end_of_life(eol_ah), len(cell.cycles)
-    pasts = [cell.until(origin) for origin in origins(end or last, count)]
-    pasts = [past for past in pasts if same_reference(past, cell)]
-    # Counted here, so that no method pays for the flags.
-    enough = [(past.cycles["flag"] == "").sum() >= least_cycles(past) for past in pasts]
-    sound = cell.cycles.query("flag == ''").set_index("cycle")["discharge_capacity_ah"]
-
-    def life(method: str) -> dict[str, float]:
-        check_threshold(cell, eol_ah)
-        if not (enough and all(enough)):
-            raise NotApplicable(f"{cell.name} has too few unflagged cycles at 40% of its life.")
-        forecasts = backtest(FORECASTERS[method][1]().fit(fleet, eol_ah), pasts)
-        scores = life_scores(forecasts, end) if end else censored_scores(forecasts, last)
-        return scores | {"censored_cells": float(end is None), "forecasts": float(len(pasts))}
-
-    def curve(method: str) -> dict[str, float]:
-        later = sound.loc[CURVE_START + 1 :]
-        if later.empty:
-            raise NotApplicable(f"{cell.name} has no unflagged cycle after {CURVE_START}.")
-        if not same_reference(start := cell.until(CURVE_START), cell):
-            raise NotApplicable(f"{cell.name} shows its reference cycles only after {CURVE_START}.")
-        model = FORECASTERS[method][1]().fit(fleet, eol_ah)
-        values = model.curve(start, last - CURVE_START)
-        values = values[later.index - CURVE_START - 1]
-        lost = ~np.isfinite(values)
-        values = np.where(lost, 0.0, values)
-        scores = {"rmse_ah": rmse(later, values), "mae_ah": mae(later, values)}
-        return scores | {"diverged": float(lost.any())}
-
-    tasks = {"rul": life, "curve": curve}
-    return {(task, m): attempt(partial(work, m)) for task, work in tasks.items() for m in methods}
