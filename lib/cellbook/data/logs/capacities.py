@@ -258,7 +258,7 @@ def cell_from_series(name: str, parts: list[Series], notes: list[str]) -> Cell:
         rows = pd.concat([part.rows for part in parts]).reset_index(names="age")
         rows = _each_once(rows, "age", notes).sort_values("age", kind="stable")
         if first.ages.dated:
-            rows["age"] -= rows["age"].iloc[0]
+            rows["age"] = rows["age"] - rows["age"].iloc[0]
     else:
         rows = _every_cycle(_in_turn(parts, notes), notes)
     records = {"capacity_ah": rows["capacity"]} | ({"age": rows["age"]} if first.ages else {})

@@ -128,7 +128,7 @@ def ordered(runs: list[Run]) -> tuple[list[Run], list[str]]:
         seam = np.arange(len(run.rows)) == 0
         rows = run.rows.assign(seam=seam, fresh=seam & fresh)
         if offset:
-            rows["time"] += offset
+            rows["time"] = rows["time"] + offset
         moved.append(replace(run, rows=rows))
     if unknown:
         notes.append("These files carry no clock, so the rest between two of them is not known.")

@@ -233,7 +233,7 @@ def _order_rows(run: Run) -> None:
     steps = np.diff(run.rows["time"].dropna())
     back, on = np.sum(steps < 0), np.sum(steps > 0)
     if back > 9 * on:
-        run.rows = run.rows.iloc[::-1]
+        run.rows = run.rows.iloc[::-1].copy()
         run.notes.append("The newest row comes first, so the rows are read from the bottom.")
     elif back > max(0.6 * on, 10):
         raise InputError(
@@ -253,7 +253,7 @@ def _order_rows(run: Run) -> None:
             repeated[jump : jump + count] = True
         start = int(jump)
     if repeated.any():
-        run.rows = run.rows[~repeated]
+        run.rows = run.rows[~repeated].copy()
         run.notes.append(f"{repeated.sum()} rows repeat the rows above them and are read once.")
 
 
@@ -281,4 +281,4 @@ def _settle_units(run: Run, stamps: clock.Stamps | None, layout: Layout) -> None
         if re.search(r"(\b|_|deg)(f|fahrenheit)\W*$", header):
             rows["temperature"] = (rows["temperature"] - 32) / 1.8
         elif re.search(r"(\b|_)(k|kelvin)\W*$", header):
-            rows["temperature"] -= 273.15
+            rows["temperature"] = rows["temperature"] - 273.15
