@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, Self
 
 import numpy as np
@@ -115,12 +116,12 @@ def next_capacity(parameters: Array, capacity: float, rest: float) -> tuple[floa
 
 def factor(parameters: Array, u: ArrayLike) -> tuple[Array, Array]:
     """The paper's Eq. 13 (two parameters) or Eq. 14 (four), and its gradient."""
-    u = np.asarray(u, dtype=float)
+    u = np.asarray(u, dtype=float)[()]  # one number is faster as a scalar than as an array
     if len(parameters) == 2:
-        a, b = parameters
+        a, b = np.asarray(parameters).tolist()
         value = 1 / (1 + a * (u + b))
         return value, -(value**2) * np.array([u + b, a + 0 * u])
-    a, b, c, d = parameters
+    a, b, c, d = np.asarray(parameters).tolist()
     first, second = np.exp(b * u), np.exp(d * u)
     return a * first + c * second, np.array([first, a * u * first, second, c * u * second])
 
@@ -199,17 +200,30 @@ def extrapolate(known: Array, eol_ah: float, steps: int, reading: Reading) -> Ex
 
 def _fit(method: str, u: Array, ratio: Array, reading: Reading) -> Array:
     """One factor. A count of steps is scaled to end at 1, so that it starts as a share does."""
+    return np.array(_fit_once(method, u.tobytes(), ratio.tobytes(), reading.tracked_factors))
+
+
+@lru_cache(maxsize=256)
+def _fit_once(method: str, u_bytes: bytes, ratio_bytes: bytes, tracked: bool) -> Array:
+    """Many readings and starting cycles ask the same of a sibling, so the answers are kept."""
+    u, ratio = np.frombuffer(u_bytes), np.frombuffer(ratio_bytes)
     by_share, form = FACTORS[method]
-    if reading.tracked_factors:
+    if tracked:
         return track_factor(u, ratio, form, 1.0 if by_share else max(len(u), 1))
     return fit_factor(u, ratio, form)
+
+
+@lru_cache(maxsize=16)
+def _capacities_until(cell: Cell, cycle: int) -> Array:
+    """Kept, because a cell that is cut short is flagged afresh, which is slow."""
+    return capacities(cell.until(cycle))
 
 
 def _learn(sibling: Cell, known: Array, eol_ah: float, steps: int, reading: Reading) -> _Lesson:
     """Grade a sibling against the known cycles, and fit the factors to its life (step 4)."""
 
     def seen_until(cycle: int) -> Array:
-        return smooth(capacities(sibling.until(cycle)), reading.sigma)
+        return smooth(_capacities_until(sibling, cycle), reading.sigma)
 
     early = seen_until(len(known))
     grade = grey_grades(known / known[0], early / early[0], RHO)[0]

@@ -1,6 +1,6 @@
 """The two tests of Liu, Guo, Pang and Peng, and the experiments that the chapter runs on them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,10 +46,18 @@ class Study:
         last = len(values) if self.whole_record else end
         return Target(values, self.origin, self.eol_ah, end, last)
 
+    @cached_property
+    def past(self) -> Cell:
+        """The cell as it is known at the starting cycle."""
+        return self.cell.until(self.origin)
+
     def run(self, reading: Reading, origin: int | None = None) -> Forecast:
         """All five forecasts, for which the cell is seen only up to the starting cycle."""
-        past = self.cell.until(origin or self.origin)
-        return forecast(past, list(self.siblings.values()), self.eol_ah, self.steps, reading)
+        past = self.cell.until(origin) if origin else self.past
+        return self._forecast(past, reading, self.siblings.values())
+
+    def _forecast(self, past: Cell, reading: Reading, siblings: Iterable[Cell] = ()) -> Forecast:
+        return forecast(past, list(siblings), self.eol_ah, self.steps, reading)
 
     def rul_error(self, curve: Array, origin: int | None = None) -> float:
         """Forecast minus true RUL; NaN where the forecast gives none."""
@@ -65,7 +73,7 @@ class Study:
 
     def scores(self, printed: Reading) -> Array:
         """A row of `Target.scores` for the EKF, and one for each factor that `printed` gives."""
-        curves = replace(self, siblings={}).run(printed).curves
+        curves = self._forecast(self.past, printed).curves
         return np.array([self.target.scores(curve) for curve in curves.values()])
 
     def windows(self, offset: float, size: int) -> dict[tuple[str, str], Array]:
@@ -80,7 +88,7 @@ class Study:
 
     def in_hindsight(self, printed: Reading, rows: ArrayLike) -> Reading:
         """`fit_sliding_weight` on this cell. It sees the future and the printed errors."""
-        return fit_sliding_weight(self.cell.until(self.origin), self.target, printed, rows)
+        return fit_sliding_weight(self.past, self.target, printed, rows)
 
     def without_outliers(self) -> "Study":
         """The same test with the cell's flagged cycles deleted, and the rest renumbered."""
@@ -102,10 +110,15 @@ class Study:
         return pd.DataFrame(rows, starts), float(np.mean(inside))
 
     def _from_start(self, printed: Reading, origin: int) -> tuple[dict[str, float], float]:
-        ours, theirs = self.run(OURS, origin), self.run(replace(printed, parameters=None), origin)
+        seen = self.cell.until(origin)
+        siblings, all_given = self.siblings.values(), len(printed.factors) == len(NSDP)
+        ours = self._forecast(seen, OURS, siblings)
+        theirs = self._forecast(
+            seen, replace(printed, parameters=None), () if all_given else siblings
+        )
         curves = ours.curves | {f"{m}, printed factor": theirs.curves[m] for m in NSDP}
         errors = {method: self.rul_error(curve, origin) for method, curve in curves.items()}
-        past, left = capacities(self.cell.until(origin)), self.target.end - origin
+        past, left = capacities(seen), self.target.end - origin
         others = [capacities(sibling) for sibling in self.siblings.values()]
         errors["Straight line"] = straight_line(past, self.eol_ah) - left
         errors["Siblings' life"] = siblings_life(past, others, self.eol_ah) - left

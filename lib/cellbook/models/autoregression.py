@@ -15,19 +15,26 @@ def yule_walker(x: Array, order: int) -> tuple[Array, float]:
 
 def burg(x: Array, order: int) -> tuple[Array, float]:
     """Coefficients and noise variance that minimise the forward and backward errors together."""
+    return _burg_by_order(x, order)[-1]
+
+
+def _burg_by_order(x: Array, highest: int) -> list[tuple[Array, float]]:
+    """`burg` for each order from 0, since each is found from the one before."""
     ahead, behind, phi = x, x, np.zeros(0)
-    for _ in range(order):
+    fits = [(phi, float(np.mean(x**2)))]
+    for _ in range(highest):
         f, b = ahead[1:], behind[:-1]
         reflection = 2 * (f @ b) / (f @ f + b @ b)
         ahead, behind = f - reflection * b, b - reflection * f
-        phi = np.r_[phi - reflection * phi[::-1], reflection]
-    return phi, float(np.mean(ahead**2 + behind**2) / 2)
+        phi = np.concatenate([phi - reflection * phi[::-1], [reflection]])
+        fits.append((phi, float((ahead**2 + behind**2).sum() / len(ahead) / 2)))
+    return fits
 
 
 def aic_order(x: Array, highest: int = 10) -> int:
     """The order with the least N ln(variance) + 2p, by Burg's variance."""
-    orders = range(1, min(highest, len(x) // 3) + 1)
-    return min(orders, key=lambda p: len(x) * np.log(burg(x, p)[1]) + 2 * p)
+    fits = _burg_by_order(x, min(highest, len(x) // 3))
+    return min(range(1, len(fits)), key=lambda p: len(x) * np.log(fits[p][1]) + 2 * p)
 
 
 def blend(x: Array, order: int, burg_weight: float | None = None) -> Array:

@@ -1,11 +1,14 @@
 """The Kalman filter, its extended form for tracking parameters, and a particle filter."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cellbook.arrays import Array
+
+_identity = cache(np.eye)
 
 
 def update(x: Array, P: Array, surprise: float, H: Array, R: float) -> tuple[Array, Array]:
@@ -13,9 +16,10 @@ def update(x: Array, P: Array, surprise: float, H: Array, R: float) -> tuple[Arr
 
     Joseph's form of the covariance keeps it symmetric and positive despite rounding.
     """
-    gain = P @ H / (H @ P @ H + R)
-    keep = np.eye(len(x)) - np.outer(gain, H)
-    return x + gain * surprise, keep @ P @ keep.T + R * np.outer(gain, gain)
+    gain = P.dot(H) / (H.dot(P).dot(H) + R)  # on arrays this small, `dot` is faster than @
+    column = gain[:, None]
+    keep = _identity(len(x)) - column * H
+    return x + gain * surprise, keep.dot(P).dot(keep.T) + R * (column * gain)
 
 
 def track(
@@ -33,9 +37,10 @@ def track(
     """
     x = np.asarray(start, dtype=float)
     P, states, covariances = start_variance * np.eye(len(x)), [], []
+    walk = W * np.eye(len(x))
     for i, y in enumerate(np.asarray(observed, dtype=float)):
         predicted, H = model(x, i)
-        x, P = update(x, P + W * np.eye(len(x)), y - predicted, H, R)
+        x, P = update(x, P + walk, y - predicted, H, R)
         states.append(x)
         covariances.append(P)
     return np.array(states), np.array(covariances)
