@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import find_peaks, savgol_filter
 from scipy.stats import norm
 
 from cellbook.features.differential import constant_current, main_peak
@@ -57,3 +58,19 @@ def test_of_several_currents_the_one_that_passes_most_is_read():
 @pytest.mark.parametrize("current", [-2.0 * (np.arange(400) // 10 % 2), np.zeros(400), -np.ones(8)])
 def test_pulses_a_rest_and_a_few_samples_have_no_stretch(current):
     assert constant_current(record(np.linspace(4, 3, len(current)), current)) is None
+
+
+@given(st.integers(0, 10_000), st.floats(-0.5, 0.5))
+def test_the_peak_is_scipy_s(seed, drift):
+    values = np.cumsum(np.random.default_rng(seed).normal(drift, 1, (40, 60)), axis=1) + 60
+    for row in values:
+        peaks = find_peaks(row, prominence=0.05 * row.max())[0]
+        expected = (peaks[row[peaks].argmax()], row[peaks].max()) if len(peaks) else None
+        assert main_peak(pd.Series(row)) == expected
+
+
+def test_the_slope_is_scipy_s():
+    stretch = constant_current(record(two_plateaus(300), 0.5))
+    slope = stretch.differential_voltage()
+    volt = np.interp(slope.index, stretch.charge_ah, stretch.volt)
+    assert np.allclose(slope, savgol_filter(volt, 241, 2, deriv=1, delta=np.diff(slope.index)[0]))

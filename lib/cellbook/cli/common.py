@@ -27,7 +27,10 @@ Json = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")
 
 
 class Command(TyperCommand):
-    """Lists options under their `rich_help_panel` in the plain help too."""
+    """Plain help that keeps a whole summary, and lists options under their `rich_help_panel`."""
+
+    def get_short_help_str(self, limit: int = 0) -> str:
+        return (self.help or "").partition("\n")[0]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}

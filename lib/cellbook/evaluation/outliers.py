@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.stats import median_abs_deviation
 
 from cellbook.arrays import Array
 from cellbook.data.cell import Cell, full_capacity
@@ -34,6 +33,8 @@ def standing_apart(cells: Sequence[Cell]) -> list[list[str]]:
 
 def _is_far(value: float, values: Array, least_ratio: float) -> bool:
     """On a logarithmic scale, by a median and a deviation that a few odd cells do not move."""
+    from scipy.stats import median_abs_deviation  # here, since a report need not wait for it
+
     logs = np.log(values)
     limit = DEVIATIONS * (1 + SMALL_FLEET / len(logs)) * median_abs_deviation(logs, scale="normal")
     return bool(abs(np.log(value) - np.median(logs)) > max(limit, np.log(least_ratio)))

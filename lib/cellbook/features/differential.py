@@ -2,6 +2,8 @@
 
 Both are read from the record's stretch of constant current, and both are given by their size, so
 that a discharge's are positive too. Neither divides one noisy difference by another.
+
+`scipy.signal` has the slope and the peaks too, but importing it would slow a report by a tenth.
 """
 
 from dataclasses import dataclass
@@ -10,7 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter1d, median_filter
-from scipy.signal import find_peaks, savgol_filter
 
 from cellbook.arrays import Array
 
@@ -54,9 +55,18 @@ class Stretch:
         """Volts per Ah, by charge: the slope of a parabola through the points around each."""
         charge, volt = self._slices()
         window = int(CHARGE_SMOOTHING * _SLICES) | 1
-        slope = savgol_filter(volt, window, 2, deriv=1, delta=charge[1] - charge[0])
-        slope *= np.sign(self.ampere)
+        slope = _local_slope(volt, window) / (charge[1] - charge[0]) * np.sign(self.ampere)
         return pd.Series(slope, pd.Index(charge, name="charge_ah"), name="volt_per_ah")
+
+
+def _local_slope(values: Array, window: int) -> Array:
+    """By step, the Savitzky-Golay derivative. The first and last parabolas serve up to the ends."""
+    steps = np.arange(window) - window // 2
+    curvature, slope, _ = np.linalg.pinv(np.vander(steps, 3))  # weights on a window's values
+    first, last = (
+        slope @ end + 2 * steps * (curvature @ end) for end in (values[:window], values[-window:])
+    )
+    return np.r_[first[steps < 0], np.correlate(values, slope), last[steps > 0]]
 
 
 def constant_current(record: pd.DataFrame) -> Stretch | None:
@@ -90,8 +100,12 @@ def _held_from(volt: Array) -> int:
 
 def main_peak(curve: pd.Series) -> tuple[float, float] | None:
     """The place and height of the highest peak. A curve that only rises to its end has none."""
-    peaks = find_peaks(curve.to_numpy(), prominence=_LEAST_PROMINENCE * curve.max())[0]
-    if not len(peaks):
+    values = curve.to_numpy()
+    lowest_before = np.minimum.accumulate(values)
+    lowest_after = np.minimum.accumulate(values[::-1])[::-1]
+    # A peak stands clear of a valley on each side. The highest point that does so is a summit.
+    rise = values - np.maximum(lowest_before, lowest_after)
+    clear = (rise > 0) & (rise >= _LEAST_PROMINENCE * values.max())
+    if not clear.any():
         return None
-    highest = curve.iloc[peaks]
-    return float(highest.idxmax()), float(highest.max())
+    return float(curve[clear].idxmax()), float(curve[clear].max())
