@@ -44,11 +44,16 @@ def working_conditions(
         current = discharge["current_ampere"]
         discharge = discharge[current < current.groupby(discharge["number"]).transform("min") / 2]
     paired = charges_by_position(cell) if pairing == "position" else cell.paired_charges(pairing)
-    columns = ["current_ampere", "voltage_volt"]
-    on_charge = charge.groupby("number")[columns].mean(skipna=False).reindex(paired.astype(float))
-    on_discharge = discharge.groupby("number")[columns].mean(skipna=False).reindex(paired.index)
+    on_charge = _means(charge).reindex(paired.astype(float))
+    on_discharge = _means(discharge).reindex(paired.index)
     return (
         on_charge.set_axis(paired.index)
         .add_prefix("charge_")
         .join(on_discharge.add_prefix("discharge_"))
     )
+
+
+def _means(samples: pd.DataFrame) -> pd.DataFrame:
+    """Of each record, or NaN where it has a gap. In pandas 2.2, groups take no `skipna`."""
+    values, record = samples[["current_ampere", "voltage_volt"]], samples["number"]
+    return values.groupby(record).mean().mask(values.isna().groupby(record).any())

@@ -237,7 +237,9 @@ def restore_current(run: Run) -> None:
             & (stretches.transform("median") < _resolution(run))
         ]
         way = np.broadcast_to(ways[role], len(rows))[found.index]
-        rows.loc[found.index, "current"] = found * way
+        current = rows["current"].copy()
+        current.loc[found.index] = found * way
+        rows["current"] = current
         restored += len(found)
     if restored:
         run.notes.append(
