@@ -41,3 +41,18 @@ def test_training_leaves_the_shared_initial_weights_alone(window):
     for trained in LSTM([0.01] * 3, 4, window).fit(x, x[:, 0] / 9).weights_:
         trained += 1
     assert all(map(np.array_equal, before, initial_weights(2, 4, 0)))
+
+
+def test_a_stock_network_trains_as_keras_trains_it_whatever_came_before():
+    from cellbook.models.backend import keras
+    from cellbook.models.layers import stock_estimates, stock_network
+
+    x = np.random.default_rng(0).standard_normal((12, 1))
+    y, rates = np.tanh(x[:8, 0]) / 2, Reading().rates(10)
+    model = stock_network("Elman", 1, 4, seed=1)
+    model.compile(keras.optimizers.Adam(), "mse")
+    for rate in rates:
+        model.optimizer.learning_rate = rate
+        model.train_on_batch(x[None, :8], y[None, :, None])
+    _, second = stock_estimates("Elman", x, y, 4, rates, seeds=[0, 1])
+    np.testing.assert_allclose(second, model.predict_on_batch(x[None]).ravel(), atol=1e-5)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from cellbook.arrays import Array
-from cellbook.models.backend import keras, quiet
+from cellbook.models.backend import keras, quiet, tf
 
 Kind = Literal["LSTM", "Elman", "CNN-LSTM"]
 
@@ -37,16 +37,27 @@ def stock_estimates(
     seeds: Iterable[int],
 ) -> Array:
     """Train on the first `len(y)` rows as one sequence, and estimate all rows, for each seed."""
+    rows, target = x.astype(np.float32)[None], y.astype(np.float32)[None, :, None]
     estimates = []
     with quiet():
-        model = stock_network(kind, x.shape[1], units)
-        model.compile(keras.optimizers.Adam(), "mse", jit_compile=True)
+        model, adam = stock_network(kind, x.shape[1], units), keras.optimizers.Adam()
+        weights = model.trainable_variables
+        adam.build(weights)
+
+        @tf.function(jit_compile=True, autograph=False)
+        def train(rate: Any) -> None:
+            """What `train_on_batch` does, without its metrics and its cost for each call."""
+            adam.learning_rate = rate
+            with tf.GradientTape() as tape:
+                loss = tf.reduce_mean((model(rows[:, : len(y)]) - target) ** 2)
+            adam.apply(tape.gradient(loss, weights), weights)
+
+        estimate = tf.function(lambda: model(rows), autograph=False)
         for seed in seeds:  # one model serves every seed, so that it is compiled once
             model.set_weights(stock_network(kind, x.shape[1], units, seed).get_weights())
-            for variable in model.optimizer.variables:
+            for variable in adam.variables:
                 variable.assign(np.zeros(variable.shape, variable.dtype))
             for rate in rates:
-                model.optimizer.learning_rate = rate
-                model.train_on_batch(x[None, : len(y)], y[None, :, None])
-            estimates.append(model.predict_on_batch(x[None]).ravel())
+                train(tf.constant(rate, tf.float32))
+            estimates.append(estimate().numpy().ravel())
     return np.array(estimates, dtype=float)
