@@ -13,6 +13,7 @@ from pathlib import Path
 import jupytext
 import nbformat
 import pytest
+from books import recorded_site
 from bs4 import BeautifulSoup
 from jupytext.config import load_jupytext_configuration_file
 from playwright.sync_api import expect, sync_playwright
@@ -20,6 +21,7 @@ from playwright.sync_api import expect, sync_playwright
 from cellbook.publishing import sources
 from cellbook.publishing.course.exercises import tagged
 from cellbook.publishing.running.execute import STARTS
+from cellbook.publishing.site import outputs, render
 from cellbook.publishing.site.browser import find_chromium
 
 CHAPTERS = sources.chapters(sources.ROOT)
@@ -54,6 +56,19 @@ def run(name, *arguments):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.fixture(scope="module")
+def converted(tmp_path_factory):
+    """The primer as jupytext writes it, with a checkout's settings."""
+    folder = tmp_path_factory.mktemp("converted")
+    shutil.copy(sources.ROOT / "pyproject.toml", folder)
+    run("jupytext", "--to", "ipynb", shutil.copy(CHAPTERS["primer"], folder))
+    return folder / "primer.ipynb"
+
+
+def contents(site):
+    return {name: file.read_bytes() for name, file in outputs.files_in(site).items()}
+
+
 def articles(site):
     """The text of each page of the table of contents."""
     names = (page.relative_to(sources.ROOT) for page in sources.pages(sources.ROOT))
@@ -62,8 +77,10 @@ def articles(site):
     return {name: soup.article.get_text() for name, soup in soups.items()}
 
 
-def test_jupyter_book_gives_the_book_that_cellbook_reads(checkout, command, monkeypatch):
-    run("jupytext", "--to", "ipynb", "notebooks/primer.py")  # a notebook beside its script
+def test_jupyter_book_gives_the_book_that_cellbook_reads(
+    checkout, converted, command, monkeypatch, tmp_path_factory
+):
+    shutil.copy(converted, "notebooks")  # a notebook beside its script
     run("jupyter-book", "build", "-W", ".")
     site = checkout / "_build" / "html"
     plain = articles(site)
@@ -71,17 +88,25 @@ def test_jupyter_book_gives_the_book_that_cellbook_reads(checkout, command, monk
         assert "Fig." in plain[name] and "glue:text" not in plain[name]
         nbformat.validate(nbformat.read(site / "notebooks" / f"{name}.ipynb", as_version=4))
 
+    read = recorded_site(tmp_path_factory) / "html"
+    assert articles(read) == plain
+
+    # `cellbook read` takes that folder over. What it would render is at hand.
+    (site / "CNAME").touch()
     monkeypatch.setattr(sources, "ROOT", checkout)
+    monkeypatch.setattr(
+        render, "_jupyter_book", lambda *given: shutil.copytree(read, given[-1] / "html")
+    )
     done = command("read")
-    assert done.status == 0, done.err
-    assert articles(site) == plain
+    assert (done.status, len(done.err.splitlines())) == (0, 1), done.err
+    assert contents(site) == contents(read) | {"CNAME": b""}
 
 
 @pytest.mark.parametrize("measured", [False, True])
-def test_papermill_runs_what_jupytext_writes(checkout, request, measured):
+def test_papermill_runs_what_jupytext_writes(checkout, converted, request, measured):
     if measured:
         request.getfixturevalue("real_data")
-    run("jupytext", "--to", "ipynb", "notebooks/primer.py")
+    shutil.copy(converted, "notebooks")
     run("papermill", "notebooks/primer.ipynb", "out.ipynb")
     shown = json.dumps([cell.get("outputs") for cell in nbformat.read("out.ipynb", 4).cells])
     assert "image/png" in shown and (STAND_INS in shown) != measured

@@ -1,12 +1,14 @@
 """Which edits rerun a chapter, and in which order chapters start."""
 
 import shutil
+from threading import Event
 
 import pytest
 from books import make_book, without_kernels, without_sphinx
+from samples import small_cell, write_mat
 
 from cellbook.publishing import sources
-from cellbook.publishing.building import runs, schedule
+from cellbook.publishing.building import runs, schedule, supply
 from cellbook.publishing.building.dependencies import Library
 
 FILES = {
@@ -116,3 +118,14 @@ def test_a_failure_ends_the_other_chapters(tmp_path, command, monkeypatch):
     monkeypatch.setattr(schedule, "cpu_count", lambda: 2)
     monkeypatch.setattr(schedule, "perform", perform)
     assert command("build").status == 2 and stopped == [True]
+
+
+def test_a_second_process_helps_only_with_reading_that_takes_long(tmp_path, monkeypatch):
+    names = [str(write_mat(small_cell(), tmp_path / f"{name}.mat")) for name in "ab"]
+    monkeypatch.setenv("CELLBOOK_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(supply, "_FROM_CACHE_SECOND", 0)
+    (done := Event()).set()
+    supply.help_reading(names, done, stop=Event())
+    assert not (tmp_path / "cache").exists()
+    supply.help_reading(names, done=Event(), stop=Event())
+    assert len(list(tmp_path.glob("cache/cells/*.parquet"))) == 1

@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 
 import pytest
-from books import make_book, results, without_kernels, without_sphinx
+from books import SOURCES, make_book, results, without_kernels, without_sphinx
 from bs4 import BeautifulSoup
 from samples import small_cell, write_mat
 
@@ -270,3 +270,10 @@ def test_what_needs_a_missing_package_is_shown_as_recorded(tmp_path, command, mo
     monkeypatch.setitem(sys.modules, "numba", json)
     command("build", "--data", "data")
     assert sorted(ran) == ["early", "judged", "late", "table"]
+
+
+@pytest.mark.parametrize(
+    ("name", "mark"), [("index", "banner"), ("scorecard", "banner"), ("guide", "evidence")]
+)
+def test_the_books_own_pages_leave_a_place_for_the_warning(name, mark):
+    assert f"<!-- {mark} -->" in (SOURCES / "book" / f"{name}.md").read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ from joblib import cpu_count
 from rich.console import Console
 
 from cellbook.publishing.building.runs import Run, perform
-from cellbook.publishing.building.supply import Supply
+from cellbook.publishing.building.supply import Supply, help_reading
 
 _USUAL_SECONDS = 20.0  # for a chapter with neither a last run nor a hint
 _LOOK_SECOND = 0.2  # on Windows, Ctrl-C does not interrupt an endless wait
@@ -30,11 +30,15 @@ def run_all(runs: list[Run], root: Path, supply: Supply, console: Console) -> No
         if not run.lacked_packages:
             console.print(f"{name}: done in {run.last_seconds:.0f} s")
 
-    pool = ThreadPoolExecutor(cores)
+    ordered = sorted(runs, key=lambda run: -seconds[run.job.name])
+    pool, first_read = ThreadPoolExecutor(cores), Event()
     started: list[Future[None]] = []
     try:
-        for run in sorted(runs, key=lambda run: -seconds[run.job.name]):
+        if ordered and cores > 1:  # until the first chapter starts, a core is free
+            pool.submit(help_reading, ordered[0].reads, first_read, stop)
+        for run in ordered:
             supply.read(run.reads)
+            first_read.set()
             _all_done(started, patience_second=0)
             started.append(pool.submit(one, run))
         while not _all_done(started, _LOOK_SECOND):

@@ -1,13 +1,18 @@
 """Which cells and fleets a build can have. Each is looked for once, and read once."""
 
 import os
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from threading import Event
 
 from cellbook.data.storage.download import KNOWN_FLEETS
 from cellbook.errors import DataUnavailable, InputError
+from cellbook.publishing.running.processes import run
+from cellbook.scratch import scratch
 
 _OFFLINE_VARIABLE = "CELLBOOK_OFFLINE"
+_FROM_CACHE_SECOND = 1.0  # reading that takes longer is parsing
 
 
 class Supply:
@@ -48,6 +53,21 @@ class Supply:
                     raise
                 hint = "That is for `cellbook report`: `build` takes no options for reading."
                 raise InputError(f"{error} {hint}") from error
+
+
+def help_reading(names: Sequence[str], done: Event, stop: Event) -> None:
+    """Unless their reading is soon `done`, have another process cache these from the far end.
+
+    Its failures are of no account: `Supply.read` comes to the same names, and reports them.
+    """
+    if len(names) > 1 and not done.wait(_FROM_CACHE_SECOND):
+        with scratch() as temporary:
+            run(f"{__name__}:read_arguments", names[:0:-1], os.environ, temporary, stop)
+
+
+def read_arguments() -> None:
+    """What that process does."""
+    Supply().read(sys.argv[1:])
 
 
 @contextmanager
