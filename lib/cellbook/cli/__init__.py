@@ -8,10 +8,11 @@ options to the library. They import it inside their functions, to keep `--help` 
 import typer
 
 from cellbook.cli import benchmark, book, cells, course, data, fleet, report
-from cellbook.cli.common import Command, TakesLists
+from cellbook.cli.common import Command, Commands, TakesLists
 from cellbook.cli.endings import any_name_printable, plain_failures, unwinding_on_sigterm
 
 app = typer.Typer(
+    cls=Commands,
     help="Battery health papers, reproduced from the raw measurements.",
     no_args_is_help=True,
     add_completion=False,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 from rich.console import Console
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
@@ -24,6 +24,14 @@ Eol = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
+
+
+class Commands(TyperGroup):
+    """Has no `--help` of its own to read before a command's name: Typer loads Pydantic for that."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        self.add_help_option = not (args and args[0] in self.commands)
+        return super().parse_args(ctx, args)
 
 
 class Command(TyperCommand):

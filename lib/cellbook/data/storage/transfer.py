@@ -309,7 +309,7 @@ class _Transfer:
 
 def _on_terminal() -> bool:
     """Whether a bar is redrawn in place. A log, or a display round it, keeps every state of it."""
-    return sys.stderr is sys.__stderr__ and sys.stderr.isatty()
+    return sys.stderr.isatty() and sys.stderr is sys.__stderr__
 
 
 def _blocks(response: requests.Response) -> Iterator[bytes]:
