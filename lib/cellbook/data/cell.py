@@ -355,3 +355,8 @@ def full_capacity(cell: Cell) -> float:
 def capacities_and_flags(cell: Cell) -> tuple[Array, np.ndarray]:
     """Two columns of `Cell.cycles`, without the cost of a table: a forecast reads a whole fleet."""
     return cell._discharges
+
+
+def indicators_of(cell: Cell) -> Indicators:
+    """`Cell.indicators`, likewise without the cost of a table."""
+    return cell._indicators

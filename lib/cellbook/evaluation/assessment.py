@@ -107,7 +107,7 @@ class Assessment:
         if not pasts:
             return None
         end = round(self.cell.ages[end - 1])
-        return Backtest(level, end, backtest(LifeModel().fit(self.fleet, level), pasts))
+        return Backtest(level, end, backtest(self.model.without((), level), pasts))
 
     @cached_property
     def trials(self) -> dict[str, Trial | str]:
@@ -188,6 +188,8 @@ class Assessment:
             "reference": self.cell.reference,
             "kinds": cycles.loc[cycles["kind"] != "", "kind"].value_counts(sort=False).to_dict(),
             "cautions": self.cautions,
+            "indicators_used": self.forecast.indicators,
+            "forecast_note": self.forecast.note,
             **self.diagnostics.figures(),
         }
         return json.loads(json.dumps(content), parse_constant=lambda _: None)

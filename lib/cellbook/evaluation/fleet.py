@@ -52,14 +52,12 @@ class Fleet:
         if not self.cells:
             raise InputError(_nothing_to_assess(self.left_out, len(problems or []), bool(cells)))
 
-        model = LifeModel().fit(self.cells, np.nan)
-        fades, self.rows = model.fleet_, list[Row]()
+        model, self.rows = LifeModel().fit(self.cells, np.nan), list[Row]()
         about = zip(thresholds, _copies(self.cells), standing_apart(self.cells), strict=True)
         for cell, (eol_ah, copies, apart) in zip(self.cells, about, strict=True):
-            model.fleet_ = [fade for k, fade in enumerate(fades) if k not in copies]
-            model.eol_ah_ = eol_ah
             same = [self.cells[k].name for k in sorted(copies) if self.cells[k] is not cell]
-            self.rows.append(_row(cell, model) | {"stands_apart": apart, "same_record_as": same})
+            row = _row(cell, model.without(copies, eol_ah))
+            self.rows.append(row | {"stands_apart": apart, "same_record_as": same})
 
     def by_urgency(self) -> list[Row]:
         """The living cells, soonest end first, and then the ended ones, shortest life first.
@@ -144,6 +142,8 @@ def _row(cell: Cell, model: LifeModel) -> Row:
         "rul": forecast.rul,
         "interval_90": forecast.interval(0.9),
         "siblings_used": forecast.siblings,
+        "indicators_used": forecast.indicators,
+        "forecast_note": forecast.note,
         "knee": Diagnostics(cell).knee_figures(),
         "notes": list(cell.notes),
         "cautions": cautions(cell, eol_ah),

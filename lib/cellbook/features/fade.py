@@ -1,8 +1,10 @@
 """A capacity curve turned on its side: the age at which a cell first fell to each level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellbook.arrays import Array
 from cellbook.data.cell import Cell, capacities_and_flags, study_of
@@ -11,6 +13,11 @@ from cellbook.data.layout import CYCLES
 
 SHARES = np.array([1, 0.5, 0.25, 0.1])  # of the fall so far, over which a pace is measured
 LEAST_FALL = 1e-4  # of the capacity: what a cell with no visible fade is taken to have lost
+LEAST_CYCLES = 5  # two differences are left after a median of three
+LEAST_CHECK_UPS = 3  # each stands for many cycles
+# Capacity regained in a rest is gone again within this many cycles, or this share of the record.
+_RECENT_CYCLES, _RECENT_SHARE = 10, 0.2
+_LEAST_TIME = 0.01  # cycles: keeps the pace of a sudden drop finite
 
 
 def sound_capacities(cell: Cell) -> tuple[Array, Array]:
@@ -25,6 +32,24 @@ def has_check_ups(cell: Cell) -> bool:
     return cell.age_unit != CYCLES or are_check_ups(sound_capacities(cell)[0])
 
 
+def least_cycles(cell: Cell) -> int:
+    """How many unflagged cycles a forecast of this cell needs."""
+    return LEAST_CHECK_UPS if has_check_ups(cell) else LEAST_CYCLES
+
+
+class Record(NamedTuple):
+    """A cell's unflagged cycles: their rows in its tables, their ages and their capacities."""
+
+    rows: NDArray[np.int_]
+    ages: Array
+    capacities: Array
+    smooth: Array  # the capacities after a median of three
+    least: int  # how many of them a forecast needs
+
+
+_NO_RECORD = Record(np.empty(0, dtype=int), np.empty(0), np.empty(0), np.empty(0), LEAST_CYCLES)
+
+
 @dataclass(frozen=True)
 class Fade:
     """The record lows of a cell's capacity, from its peak on.
@@ -37,6 +62,8 @@ class Fade:
         latest: The last unflagged capacity.
         since: How much older the cell has grown since `age`, in cycles of other kinds.
         units: Those of its capacity and of its age.
+        regained: How far the capacity has lain above its record low since the peak, on average.
+        record: The unflagged cycles that all this was taken from.
     """
 
     ages: Array
@@ -46,27 +73,45 @@ class Fade:
     latest: float
     since: float = 0.0
     units: tuple[str, str] = ("Ah", CYCLES)
+    regained: float = 0.0
+    record: Record = field(default=_NO_RECORD, repr=False, compare=False)
 
     @classmethod
     def of(cls, cell: Cell) -> "Fade":
         """From a cell with at least one unflagged cycle. A median of three removes lone lows."""
         cycles, q = sound_capacities(cell)
-        q[1:-1] = np.median([q[:-2], q[1:-1], q[2:]], axis=0)
-        peak = q.argmax()
-        lows = np.minimum.accumulate(q[peak:])
-        new = peak + 1 + np.flatnonzero(np.diff(lows) < 0)
-        level = q[peak:][-max(10, len(q) // 5) :].min()
+        smooth = q.copy()
+        smooth[1:-1] = np.median([q[:-2], q[1:-1], q[2:]], axis=0)
         now = last = len(capacities_and_flags(cell)[0])
         if cycles[-1] < now and (
             study_of(cell).apart[int(cycles[-1]) :].any() or has_check_ups(cell)
         ):
             last = int(cycles[-1])
-        age, since, ages = float(last), float(now - last), cycles[np.r_[0, new]]
-        if cell.age_unit != CYCLES:
-            own = cell.ages
-            age, since, ages = own[last - 1], own[-1] - own[last - 1], own[ages.astype(int) - 1]
-        units = cell.capacity_unit, cell.age_unit
-        return cls(ages, np.r_[q[peak], q[new]], age, level, q[-1], since, units)
+        ages, rows = cell.ages, cycles.astype(int) - 1
+        record = Record(rows, ages[rows], q, smooth, least_cycles(cell))
+        age, units = float(ages[last - 1]), (cell.capacity_unit, cell.age_unit)
+        lows, levels, level, regained = _record_lows(record.ages, smooth)
+        return cls(lows, levels, age, level, q[-1], float(ages[-1] - age), units, regained, record)
+
+    def after(self, count: int) -> "Fade":
+        """As it stood after this many unflagged cycles, with nothing taken from later ones."""
+        ages, smooth = self.record.ages[:count], self.record.smooth[:count].copy()
+        smooth[-1] = self.record.capacities[count - 1]
+        lows, levels, level, regained = _record_lows(ages, smooth)
+        return Fade(lows, levels, ages[-1], level, smooth[-1], 0.0, self.units, regained)
+
+    def end(self, eol_ah: float) -> float | None:
+        """The age at which the capacity first crossed below the threshold; None if it has not.
+
+        A cell that starts below the threshold and rises through it has not ended there.
+        """
+        ages, q = self.record.ages, self.record.capacities
+        below = q < eol_ah
+        crossings = np.flatnonzero(below[1:] & ~below[:-1])
+        if not len(crossings):
+            return None
+        k = crossings[0]
+        return float(ages[k] + (ages[k + 1] - ages[k]) * (q[k] - eol_ah) / (q[k] - q[k + 1]))
 
     def age_at(self, level: float | Array) -> Array:
         """When the capacity first fell to this level, between the record lows on either side."""
@@ -76,11 +121,26 @@ class Fade:
         """Ah lost from the peak to this level."""
         return float(max(self.levels[0] - level, LEAST_FALL * level))
 
-    def lines(self, age: float, level: float, eol_ah: float) -> Array:
-        """Log cycles from a point to the threshold, at the pace of each of `SHARES` of the fall."""
+    def paces(self, age: float, level: float) -> Array:
+        """Ah lost in a cycle, over each of the last `SHARES` of the fall to a point."""
         falls = SHARES * self.fall(level)
-        cycles = np.maximum(age - self.age_at(level + falls), 0.01)
-        return np.log(cycles / falls * (level - eol_ah))
+        return falls / np.maximum(age - self.age_at(level + falls), _LEAST_TIME)
+
+    def lines(self, age: float, level: float, eol_ah: float) -> Array:
+        """Log cycles from a point to the threshold, at each of the `paces`."""
+        return np.log((level - eol_ah) / self.paces(age, level))
+
+
+def _record_lows(ages: Array, q: Array) -> tuple[Array, Array, float, float]:
+    """Their ages and their capacities, the lowest recent capacity, and the mean regained."""
+    peak = int(q.argmax())
+    lows = np.minimum.accumulate(q[peak:])
+    new = peak + np.concatenate([[True], lows[1:] < lows[:-1]]).nonzero()[0]
+    when = ages[new]
+    when[0] = ages[0]
+    recent = max(_RECENT_CYCLES, int(_RECENT_SHARE * len(q)))
+    regained = float((q[peak:] - lows).sum()) / len(lows)
+    return when, q[new], float(q[peak:][-recent:].min()), regained
 
 
 def capacities(cell: Cell) -> Array:

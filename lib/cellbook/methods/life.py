@@ -1,100 +1,55 @@
-"""Our forecast of remaining life: a cell's own pace, and what its siblings had left."""
+"""Our forecast of remaining life: a cell's own fade, corrected by what its siblings went on to do.
 
+Read the steps in this order: `life_prior`, `life_process`, `life_halfway`, `life_indicators`.
+"""
+
+import copy
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Self
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import logit
 
 from cellbook.arrays import Array
-from cellbook.data.cell import Cell, check_reference, full_capacity, study_of
-from cellbook.errors import InputError, NotApplicable
-from cellbook.features.fade import Fade, has_check_ups, sound_capacities
-from cellbook.models.neighbours import Mixture, vote
+from cellbook.data.cell import Cell
+from cellbook.errors import InputError
+from cellbook.features.fade import LEAST_CYCLES as LEAST_CYCLES
+from cellbook.features.fade import Fade
+from cellbook.features.fade import least_cycles as least_cycles
+from cellbook.features.snapshots import OFFSET, Snapshots, cycles_left, living_counts
+from cellbook.methods.life_checks import can_be_sibling, has_ended
+from cellbook.methods.life_checks import check_enough as check_enough
+from cellbook.methods.life_checks import check_threshold as check_threshold
+from cellbook.methods.life_checks import threshold_from as threshold_from
+from cellbook.methods.life_forecast import Forecast as Forecast
+from cellbook.methods.life_forecast import median_left
+from cellbook.methods.life_halfway import Halfway
+from cellbook.methods.life_indicators import Readings, correct
+from cellbook.methods.life_prior import MOST_AGES, prior_error, prior_mean, shows_fade
+from cellbook.methods.life_process import MOST_SNAPSHOTS, LifeProcess
+from cellbook.methods.life_settings import Settings, learnt
+from cellbook.methods.vote import stages as stages
+from cellbook.models.neighbours import Mixture
 
-LEAST_CYCLES = 5
-LEAST_CHECK_UPS = 3  # each stands for many cycles
-MOST_SIBLINGS = 100  # of a larger fleet, the most alike vote
-HALFWAY_ODDS = 20  # prior odds of the first rule against the second
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """The cycles that a cell has left, with their uncertainty. `cellbook.forecast` makes one.
-
-    Where the cell's age is in days or in equivalent full cycles, so is the forecast.
-
-    Attributes:
-        rul: The median number of cycles to the first one below the threshold; 0 if that is past.
-        siblings: How many cells of the fleet had aged far enough to be of use.
-    """
-
-    rul: int
-    siblings: int
-    _log_life: Mixture | None = field(default=None, repr=False, compare=False)
-    _spent: float = field(default=0.0, repr=False, compare=False)  # since the last measurement
-
-    def interval(self, level: float = 0.9) -> tuple[int, int]:
-        """The fewest and the most cycles left, in a central interval of this probability."""
-        if not 0 < level < 1:
-            raise InputError(f"An interval's level lies between 0 and 1, such as 0.9; not {level}.")
-        if self._log_life is None:
-            return 0, 0
-        # Cycle n stands for the time from n - 1 to n. Keep those that lie mostly inside.
-        low, high = (math.exp(self._log_life.quantile((1 + s * level) / 2)) for s in (-1, 1))
-        low, high = max(low - self._spent, 0), high - self._spent
-        return min(round(low) + 1, self.rul), max(round(high), self.rul)
-
-
-def least_cycles(cell: Cell) -> int:
-    """How many unflagged cycles a forecast of this cell needs."""
-    return LEAST_CHECK_UPS if has_check_ups(cell) else LEAST_CYCLES
-
-
-def threshold_from(cell: Cell, eol: float | str) -> float:
-    """A threshold as a capacity. One written like `80%` is that share of a new cell's."""
-    if not isinstance(eol, str):
-        return eol
-    try:
-        value = float(eol.strip().removesuffix("%"))
-    except ValueError:
-        raise InputError(
-            f"The threshold {eol!r} is neither a capacity, such as 1.4, nor a share, such as 80%."
-        ) from None
-    if not eol.strip().endswith("%"):
-        return value
-    if not 1 <= value < 100:
-        raise InputError(f"The threshold {eol} must lie from 1% to below 100%, as 80% does.")
-    return value / 100 * full_capacity(cell)
-
-
-def check_threshold(cell: Cell, eol_ah: float) -> None:
-    """Refuse a threshold that is not between zero and the cell's first capacity."""
-    check_reference(cell)
-    first, unit = sound_capacities(cell)[1][:1], cell.capacity_unit
-    if len(first) and not 0 < eol_ah < first[0]:
-        hint = ""
-        if unit == "Ah" and 0.3 * first[0] < eol_ah / 1000 < first[0]:
-            hint = f" If you meant mAh, give {eol_ah / 1000:g}."
-        elif 50 <= eol_ah < 100:
-            share = f"{eol_ah:g}%"
-            hint = f" If you meant {share} of it, give {eol_ah / 100 * first[0]:.4g} or {share}."
-        raise InputError(
-            f"The threshold {eol_ah:g} must be in {unit}, between 0 and the first capacity of "
-            f"{cell.name}, {first[0]:.4g} {unit}.{hint}"
-        )
-    if len(first) and unit != "Ah" and eol_ah < 1 and first[0] > 50:
-        raise InputError(
-            f"The capacities of {cell.name} are in {unit}, from {first[0]:.4g}, so the threshold "
-            f"{eol_ah:g} is next to nothing. If you meant {eol_ah:.0%}, give that."
-        )
+MOST_SIBLINGS = 200  # more would leave each fewer than four snapshots ...
+MOST_ALIKE = 50  # ... so of a larger fleet, this many are used: those whose fade is most alike
+MOST_LIVES = 2  # a forecast may outlast the longest sibling by this factor, if not by its own fade
+# A curve joins the times to these shares of the capacity lost. Each is a forecast of its own, so
+# it is made from fewer snapshots.
+CURVE_LOSSES = np.array([0.005, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5])
+CURVE_SNAPSHOTS = 200
+_MEAN_SIZE = 2 * math.log(2)  # of a logistic error, in units of its scale
+_NO_TIME = 1e-6  # cycles: stands for none where a logarithm is taken
+_PARTS = 1000  # of the mixture of `log_life`
 
 
 def forecast(past: Cell, eol_ah: float | str, fleet: Iterable[Cell] | None = None) -> Forecast:
-    """Forecast how many cycles a cell has left, from capacities alone.
+    """Forecast how many cycles a cell has left.
 
-    Without a fleet, the forecast extends the cell's own fade and cannot foresee a knee.
+    Without a fleet, the forecast extends the cell's own fade and cannot foresee a knee. With eight
+    siblings or more, it also uses the `indicators` that they share with the cell.
 
     Args:
         past: The cell as known so far, with at least five unflagged cycles or three check-ups.
@@ -112,120 +67,169 @@ def forecast(past: Cell, eol_ah: float | str, fleet: Iterable[Cell] | None = Non
     return LifeModel().fit(siblings, threshold_from(past, eol_ah)).predict(past)
 
 
-def stages(own: Fade, fleet: Iterable[Fade], eol_ah: float) -> tuple[Array, Array, Array, Array]:
-    """Each sibling as it was at the cell's present capacity, if it got that far.
+@dataclass(frozen=True)
+class Outlook:
+    """The life left at an age. Its `target` is logistic, with this mean and mean size of error.
 
-    Returns:
-        The siblings' `Fade.lines` then, their peaks, the log of the cycles that they had left,
-        and its variance. A censored sibling's last stretch is estimated from its recent pace.
+    The logistic distribution is bell-shaped like the normal, but allows for more large errors.
     """
-    level = _above(own.level, eol_ah)
-    progress = own.fall(level) / (own.fall(level) + level - eol_ah)
-    rows = []
-    for fade in (fade for fade in fleet if fade.units == own.units):
-        # A sibling that started lower is met no earlier than half as far along its own way.
-        met = min(level, fade.levels[0] - progress / 2 * (fade.levels[0] - eol_ah))
-        if met <= eol_ah or fade.levels[-1] >= met:
-            continue
-        age, end, guessed = float(fade.age_at(met)), float(fade.age_at(eol_ah)), 0.0
-        if fade.levels[-1] > eol_ah:
-            guessed = math.exp(fade.lines(fade.age, fade.level, eol_ah)[2])
-            end = fade.age + guessed
-        left = max(end - age, 1e-6)
-        doubt = (0.7 * guessed / left) ** 2
-        rows.append([*fade.lines(age, met, eol_ah), fade.levels[0], math.log(left), doubt])
-    table = np.reshape(rows, (-1, 7))
-    return table[:, :4], table[:, 4], table[:, 5], table[:, 6]
+
+    age: float
+    mean: float
+    error: float
+
+    def quantile(self, probability: float) -> float:
+        """The log of the cycles left that has this probability of not being exceeded."""
+        value = self.mean + self.error / _MEAN_SIZE * logit(probability)
+        return math.log(max(float(cycles_left(value, np.array(self.age))), _NO_TIME))
 
 
-def _above(level: float, eol_ah: float) -> float:
-    return max(level, eol_ah * (1 + 1e-6))
+class _Fitted(NamedTuple):
+    """The process and the halfway rule on the siblings at these positions in a fleet."""
+
+    positions: list[int]
+    process: LifeProcess
+    halfway: Halfway
+
+    @classmethod
+    def on(
+        cls,
+        fleet: Sequence[Fade],
+        positions: list[int],
+        eol_ah: float,
+        settings: Settings,
+        most: int,
+    ) -> "_Fitted":
+        if len(fleet) > MOST_SIBLINGS:  # a fleet this large asks for many forecasts
+            most //= 2
+        process = LifeProcess([fleet[j] for j in positions], eol_ah, settings, most)
+        return cls(positions, process, Halfway(process))
+
+    def outlook(self, now: Snapshots) -> Outlook:
+        mean = self.halfway.blend(now, self.process.mean(now))
+        return self.bounded(now.age[0], mean[0], self.process.error(now)[0])
+
+    def bounded(self, age: float, mean: float, error: float) -> Outlook:
+        most = max(MOST_AGES, MOST_LIVES * self.process.lives.max() / age)
+        return Outlook(age, min(mean, math.log(most + OFFSET)), error)
+
+
+def _alone(now: Snapshots, settings: Settings) -> Outlook:
+    return Outlook(now.age[0], prior_mean(now, settings)[0], prior_error(now, settings)[0])
+
+
+def _of_use(own: Fade, fleet: Sequence[Fade], eol_ah: float) -> list[int]:
+    """The positions of the siblings that have fallen lower than the cell, or have grown older."""
+    further = [
+        j
+        for j, fade in enumerate(fleet)
+        if fade.units == own.units and (fade.levels[-1] < own.level or fade.age > own.age)
+    ]
+    if len(further) > MOST_SIBLINGS:
+        ages = own.age * np.array([0, 0.5, 1])
+        fades = [*(fleet[j] for j in further), own]
+        levels = np.array([np.interp(ages, fade.ages, fade.levels) for fade in fades])
+        unlike = np.linalg.norm(levels[:-1] - levels[-1], axis=1)
+        further = sorted(further[k] for k in unlike.argsort(kind="stable")[:MOST_ALIKE])
+    return [j for j in further if living_counts(fleet[j], eol_ah)]
+
+
+def _outlook(
+    own: Fade, fleet: Sequence[Fade], eol_ah: float, settings: Settings, most: int
+) -> tuple[Outlook, int]:
+    """A forecast from capacities that is fitted for this once, and the siblings that it used."""
+    now, positions = Snapshots.of([own], eol_ah), _of_use(own, fleet, eol_ah)
+    if not positions:
+        return _alone(now, settings), 0
+    return _Fitted.on(fleet, positions, eol_ah, settings, most).outlook(now), len(positions)
 
 
 def log_life(own: Fade, fleet: Iterable[Fade], eol_ah: float) -> tuple[Mixture, int]:
-    """The distribution of the log of the cycles left, and the number of siblings behind it."""
-    level = _above(own.level, eol_ah)
-    lines, peaks, left, doubt = stages(own, fleet, eol_ah)
-    lines = np.vstack([lines, own.lines(own.age, level, eol_ah)])
-    typical, recent = lines.mean(axis=1), lines[:, 2:].mean(axis=1)
+    """The distribution of the log of the cycles left, and the number of siblings behind it.
 
-    # Likeness: the pace, how it has been changing, and the size of the cell when new.
-    size = 10 * np.log(np.r_[peaks, own.levels[0]])
-    features = np.column_stack([typical, np.diff(lines), size])
-    features *= np.array([1, 1, 1, 1, 2]) / np.hypot(features.std(axis=0), 0.1)
-    near = np.sort(((features[:-1] - features[-1]) ** 2).sum(axis=1).argsort()[:MOST_SIBLINGS])
-    left, doubt, rows = left[near], doubt[near], np.r_[near, -1]
-    lines, typical, recent, features = lines[rows], typical[rows], recent[rows], features[rows]
-
-    slower, lately = (pace[:, None] - pace[:-1] for pace in (typical, recent))
-    rules = [
-        (HALFWAY_ODDS, (left + lines[:, :1]) / 2),
-        (1, left + lately - np.tanh(lately) / 2),
-    ]
-    alone = 0.5 + 0.2 * math.log1p((level - eol_ah) / own.fall(level))
-    # In a small fleet the nearest sibling is nearest by chance, so up to four count equally.
-    distances = ((features[:, None] - features[:-1]) ** 2).mean(axis=2)
-    distances *= np.interp(len(left), [4, 30], [0, 1]) ** 2
-    mixture = vote(
-        left,
-        doubt,
-        distances=distances,
-        trust=np.exp(-((slower / 3) ** 2)),
-        rules=rules,
-        variance=(0.2 * slower) ** 2,
-        fallback=(typical, np.full(len(typical), alone)),
-    )
-    # A cell that has just regained capacity may or may not keep it.
-    regained = math.log((max(own.latest, level) - eol_ah) / (level - eol_ah))
-    few = 0.7 / len(left) if len(left) else 0.0  # a few siblings may agree by chance
-    wider = np.hypot(mixture.deviations, math.hypot(0.3 * regained, few))
-    return replace(mixture, deviations=wider), len(left)
-
-
-def _has_enough(cell: Cell) -> bool:
-    count = len(sound_capacities(cell)[0])
-    return count >= LEAST_CYCLES or count >= least_cycles(cell)
-
-
-def check_enough(cell: Cell) -> None:
-    """Refuse a cell that has too few unflagged cycles for a forecast."""
-    if not _has_enough(cell):
-        raise NotApplicable(
-            f"{cell.name} has too few unflagged cycles: {len(sound_capacities(cell)[0])}, "
-            f"where a forecast needs {least_cycles(cell)}."
-        )
+    It is that of `forecast` from capacities, as a mixture of narrow parts that are equally likely.
+    """
+    outlook, siblings = _outlook(own, list(fleet), eol_ah, learnt(), MOST_SNAPSHOTS)
+    means = np.array([outlook.quantile(share) for share in (np.arange(_PARTS) + 0.5) / _PARTS])
+    return Mixture(np.full(_PARTS, 1 / _PARTS), means, np.full(_PARTS, 1 / _PARTS)), siblings
 
 
 class LifeModel:
-    """`forecast`, with the fleet read once for many forecasts."""
+    """`forecast`, with the fleet read once for many forecasts.
+
+    Args:
+        indicators: Whether to use those that a cell shares with its siblings.
+        settings: Learnt constants other than the usual ones.
+    """
+
+    def __init__(self, indicators: bool = True, settings: Settings | None = None) -> None:
+        self.indicators = indicators
+        self.settings = settings or learnt()
 
     def fit(self, fleet: Iterable[Cell], eol_ah: float) -> Self:
         """Keep the fade of each sibling that has enough unflagged cycles."""
-        self.fleet_ = [Fade.of(c) for c in fleet if _has_enough(c) and not study_of(c).doubt]
-        self.eol_ah_ = eol_ah
+        cells = [cell for cell in fleet if can_be_sibling(cell)]
+        return self._hold([Readings(cell, Fade.of(cell)) for cell in cells], eol_ah)
+
+    def _hold(self, siblings: list[Readings], eol_ah: float) -> Self:
+        self._siblings, self.eol_ah_ = siblings, eol_ah
+        self.fleet_ = [sibling.fade for sibling in siblings]
+        self._fitted: _Fitted | None = None
         return self
+
+    def without(self, positions: Collection[int], eol_ah: float) -> Self:
+        """A model for another threshold, on the same `fleet_` less the siblings at these places."""
+        kept = [sibling for j, sibling in enumerate(self._siblings) if j not in positions]
+        return copy.copy(self)._hold(kept, eol_ah)
 
     def predict(self, past: Cell) -> Forecast:
         """The cycles that this cell has left."""
-        check_threshold(past, self.eol_ah_)
-        if (sound_capacities(past)[1] < self.eol_ah_).any():
+        if has_ended(past, self.eol_ah_):
             return Forecast(0, 0)
         own = self._fade(past)
-        mixture, siblings = log_life(own, self.fleet_, self.eol_ah_)
-        left = max(math.ceil(math.exp(mixture.quantile(0.5)) - own.since), 1)
-        return Forecast(left, siblings, mixture, own.since)
+        now, fitted = Snapshots.of([own], self.eol_ah_), self._fitted_for(own)
+        names: tuple[str, ...] = ()
+        outlook = fitted.outlook(now) if fitted else _alone(now, self.settings)
+        if fitted and self.indicators:
+            siblings = [self._siblings[j] for j in fitted.positions]
+            if found := correct(fitted.process, siblings, Readings(past, own), outlook.mean):
+                outlook, names = fitted.bounded(outlook.age, found.mean, found.error), found.names
+        count = len(fitted.positions) if fitted else 0
+        note = "" if names or shows_fade(own, self.eol_ah_) else _no_evidence(count)
+        return Forecast(median_left(outlook, own.since), count, outlook, own.since, names, note)
+
+    def _fitted_for(self, own: Fade) -> _Fitted | None:
+        """The last fit serves again while the same siblings are of use."""
+        if not (positions := _of_use(own, self.fleet_, self.eol_ah_)):
+            return None
+        last = self._fitted
+        if last and (last.positions, last.process.eol_ah) == (positions, self.eol_ah_):
+            return last
+        fitted = _Fitted.on(self.fleet_, positions, self.eol_ah_, self.settings, MOST_SNAPSHOTS)
+        self._fitted = fitted
+        return fitted
 
     def curve(self, past: Cell, steps: int) -> Array:
         """The capacities of the next cycles: the median time to each lower level, inverted."""
         own = self._fade(past)
-        levels = own.level * (1 - np.geomspace(0.002, 0.9, 20))
-        ahead = [log_life(own, self.fleet_, level)[0].quantile(0.5) for level in levels]
-        cycles = np.maximum.accumulate(np.exp(ahead))
-        return np.interp(
-            own.since + np.arange(1, steps + 1), np.r_[0, cycles], np.r_[own.level, levels]
-        )
+        times, levels = [0.0], [own.level]
+        for level in own.level * (1 - CURVE_LOSSES):
+            outlook, _ = _outlook(own, self.fleet_, level, self.settings, CURVE_SNAPSHOTS)
+            time = math.exp(outlook.quantile(0.5))
+            if time > times[-1] and not math.isclose(time, MOST_AGES * own.age):
+                times.append(time)
+                levels.append(level)
+        pace = -np.diff(levels)[-1] / np.diff(times)[-1] if len(times) > 1 else 0.0
+        ahead = own.since + np.arange(1, steps + 1)
+        beyond = pace * np.maximum(ahead - times[-1], 0)
+        return np.maximum(np.interp(ahead, times, levels) - beyond, 0)
 
     @staticmethod
     def _fade(past: Cell) -> Fade:
         check_enough(past)
         return Fade.of(past)
+
+
+def _no_evidence(siblings: int) -> str:
+    source = "rests on the lives of its siblings" if siblings else "is only a guess from its age"
+    return f"No fade shows yet, so the cell's past holds no evidence: the forecast {source}."

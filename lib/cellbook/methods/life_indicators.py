@@ -1,0 +1,174 @@
+"""What indicators add to a forecast: a second process, with one point for each sibling.
+
+Every sibling is forecast from its capacities as it stood at the cell's present age. The process
+learns, from the indicators at that age, where those forecasts went wrong.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from cellbook.arrays import Array
+from cellbook.data.cell import Cell, indicators_of
+from cellbook.features.fade import Fade
+from cellbook.features.snapshots import Snapshots, count_at, target
+from cellbook.methods.life_process import LifeProcess
+from cellbook.models.process import Candidates, at_each_noise, exponential
+
+LEAST_SIBLINGS = 8  # with fewer, some indicator will follow their lives by chance
+SHARED = 0.8  # of the siblings must have an indicator; the others get its median
+MOST_GUESSED = 0.5  # of a sibling's life: beyond this it says more of the forecast than of itself
+LAST_VALUES = 3  # their median stands for an indicator, so one bad cycle does not
+FENCE = 2  # values further than this many times the siblings' usual range outside it are cut back
+USUAL = (5, 95)  # the percentiles that bound that range
+# Each kernel is an exponential one of this length, in deviations, with or without a linear one.
+KERNELS = ((1, False), (3, False), (1, True), (3, True), (np.inf, True))
+NOISES = np.geomspace(0.003, 3, 7)  # variances beside a kernel's: from none to speak of, to all
+RECALIBRATION = 0.1  # the same, of a shift and a stretch of the forecasts from capacities
+LEAST_ODDS = 3  # of the evidence for the indicators: the usual least that is worth a mention
+_MEAN_SIZE = (2 / np.pi) ** 0.5  # of a normal error, in deviations
+
+
+class Readings:
+    """A cell's indicators in its unflagged cycles."""
+
+    def __init__(self, cell: Cell, fade: Fade) -> None:
+        self._cell, self.fade = cell, fade
+
+    @cached_property
+    def _table(self) -> tuple[dict[str, int], Array, np.ndarray]:
+        """The columns by name, the values, and the row of the last known value at each row.
+
+        A first row and a last column of NaN stand for what is not known.
+        """
+        names, values = indicators_of(self._cell)
+        rows = self.fade.record.rows
+        table = np.full((len(rows) + 1, len(names) + 1), np.nan)
+        if names:
+            table[1:, :-1] = values[rows]
+        last = np.maximum.accumulate(np.isfinite(table) * np.arange(len(table))[:, None])
+        return {name: k for k, name in enumerate(names)}, table, last
+
+    def last_ages(self) -> dict[str, float]:
+        """For each indicator that has a value, the age at its last."""
+        columns, _, last = self._table
+        ages = self.fade.record.ages
+        return {name: ages[last[-1, k] - 1] for name, k in columns.items() if last[-1, k]}
+
+    def last_values(self, names: Sequence[str], ages: Array) -> Array:
+        """The last `LAST_VALUES` of each of these indicators, up to an age for each."""
+        columns, table, last = self._table
+        k = np.array([columns.get(name, -1) for name in names])
+        rows = [last[count_at(self.fade, ages), k]]
+        while len(rows) < LAST_VALUES:
+            rows.append(last[np.maximum(rows[-1] - 1, 0), k])
+        return table[np.array(rows), k]
+
+
+class Correction(NamedTuple):
+    """The `target` to expect, the mean size of its error, and the indicators behind them."""
+
+    mean: float
+    error: float
+    names: tuple[str, ...]
+
+
+def correct(
+    process: LifeProcess, fleet: Sequence[Readings], own: Readings, mean: float
+) -> Correction | None:
+    """A forecast from capacities, corrected; None if no shared indicator tells of life."""
+    age, ages = own.fade.age, own.last_ages()
+    alive = _alive_at(process, age) if ages else []
+    if len(alive) < LEAST_SIBLINGS:
+        return None
+    cells = [*(fleet[j] for j in alive), own]
+    names, values = _shared(cells, ages)
+    if not names:
+        return None
+    counts = [int(count_at(cell.fade, age)) for cell in cells]
+    thens = [cell.fade.after(count) for cell, count in zip(cells, counts, strict=True)]
+    then = Snapshots.of(thens[:-1], process.eol_ah)
+    forecasts = np.append(process.mean_without(then, np.array(alive)), mean)
+    errors = target(process.lives[alive] - then.age, then.age) - forecasts[:-1]
+    firsts = np.array([cell.fade.record.capacities[0] for cell in cells])
+    when_new = np.column_stack([firsts, [fade.levels[0] for fade in thens] - firsts])
+    found = regress(standardised(values), standardised(when_new), forecasts, errors)
+    return found and Correction(mean + found[0], found[1], names)
+
+
+def _alive_at(process: LifeProcess, age: float) -> list[int]:
+    """The siblings that could have been forecast at this age, and whose lives are mostly known."""
+    return [
+        int(j)
+        for j in np.unique(process.examples.sibling)
+        if (record := process.fleet[j].record).ages[record.least - 1] <= age <= record.ages[-1]
+        and age < process.lives[j]
+        and process.guessed[j] < MOST_GUESSED
+    ]
+
+
+def _shared(cells: Sequence[Readings], ages: dict[str, float]) -> tuple[tuple[str, ...], Array]:
+    """The indicators that most siblings have and that vary, with a row for each of the cells."""
+    names, cuts = list(ages), np.array(list(ages.values()))
+    last = np.sort([cell.last_values(names, cuts) for cell in cells], axis=1)  # NaN sorts last
+    known = np.isfinite(last).sum(axis=1, keepdims=True)
+    middle = np.hstack([(known - 1) // 2, known // 2]).clip(0)
+    values = np.take_along_axis(last, middle, axis=1).mean(axis=1)
+    theirs = values[:-1]
+    varies = np.fmax.reduce(theirs) > np.fmin.reduce(theirs)
+    kept = np.flatnonzero(varies & (np.isfinite(theirs).mean(axis=0) >= SHARED))
+    return tuple(names[k] for k in kept), values[:, kept]
+
+
+def standardised(values: Array) -> Array:
+    """In deviations of the siblings (all rows but the last), with outliers cut back."""
+    missing = np.isnan(values)
+    if missing.any():
+        values = np.where(missing, np.nanmedian(values[:-1], axis=0), values)
+    low, high = np.percentile(values[:-1], USUAL, axis=0)
+    values = values.clip(low - FENCE * (high - low), high + FENCE * (high - low))
+    deviation = np.where(high > low, values[:-1].std(axis=0), np.inf)
+    return (values - values[:-1].mean(axis=0)) / deviation
+
+
+def regress(
+    indicators: Array, when_new: Array, forecasts: Array, errors: Array
+) -> tuple[float, float] | None:
+    """The last row's error and the mean size of what remains, or None if the evidence is weak.
+
+    The kernels and noises are averaged by their evidence. They read all the indicators, or only
+    the one that follows the errors best: it may be one among many that say nothing.
+    """
+    if not errors.std() > 0:
+        return None
+    centred = (forecasts - forecasts[:-1].mean()) / errors.std()
+    recalibration = RECALIBRATION * (1 + np.outer(centred, centred))
+
+    def tried(inputs: Array, kernels: Sequence[tuple[float, bool]], prior: float) -> Candidates:
+        x = inputs / np.sqrt(inputs.shape[1])
+        each = [
+            at_each_noise(
+                recalibration + exponential(x / length, x / length) + linear * x @ x.T,
+                errors,
+                NOISES,
+            )
+            for length, linear in kernels
+        ]
+        evidence, means, variances = np.hstack(each)
+        return Candidates(evidence + np.log(prior / len(evidence)), means, variances)
+
+    best = np.abs(errors @ indicators[:-1]).argmax()
+    smooth = [(3, True)]
+    together = tried(np.hstack([indicators, when_new]), KERNELS, 1 / 2)
+    single = tried(indicators[:, [best]], smooth, 1 / 2 / indicators.shape[1])
+    evidence, means, variances = np.hstack([together, single])
+    plain = -len(errors) * np.log(np.mean(errors**2)) / 2 + np.log(1 / 2)
+    without = np.append(tried(when_new, smooth, 1 / 2).evidence, plain)
+    if logsumexp(evidence) - logsumexp(without) < np.log(LEAST_ODDS):
+        return None
+    weights = softmax(evidence)
+    mean = weights @ means
+    return float(mean), float(_MEAN_SIZE * np.sqrt(weights @ (variances + (means - mean) ** 2)))
