@@ -225,3 +225,17 @@ def test_a_chapter_cannot_leave_a_claim_out_or_unexplained(book):
 def test_any_text_stays_text(text):
     (tokens,) = (token.children for token in MarkdownIt().parseInline(markup.text(text)))
     assert [(token.type, token.content) for token in tokens] == [("text", text)]
+
+
+def test_a_damaged_run_is_made_again_and_a_strangers_file_is_not_replaced(
+    book, command, monkeypatch
+):
+    ran = without_kernels(monkeypatch)
+    without_sphinx(monkeypatch)
+    kept = book / "_build" / "executed" / "tiny.ipynb"
+    command("build", "--data", "data")
+    kept.write_bytes(kept.read_bytes()[:100])
+    assert command("build", "--data", "data").status == 0 and len(ran) == 2
+    kept.write_text("notes")
+    status, _, said = command("build", "--data", "data")
+    assert (status, kept.read_text()) == (2, "notes") and "not made by cellbook" in said

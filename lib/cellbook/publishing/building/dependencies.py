@@ -140,7 +140,8 @@ def _read(code: str | bytes, package: str) -> tuple[list[tuple[str, str, Use]], 
     while waiting:
         node, attributes = waiting.pop(), list[str]()
         while isinstance(node, ast.Attribute):
-            node, attributes = node.value, [node.attr, *attributes]
+            attributes.insert(0, node.attr)
+            node = node.value
         if isinstance(node, ast.Name):
             chains.add(".".join([node.id, *attributes]))
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):

@@ -102,11 +102,17 @@ def _key(job: Job, settings: list[Any]) -> str:
 
 
 def _earlier(kept: Path) -> NotebookNode | None:
-    if not kept.exists() or not kept.stat().st_size:  # a power cut can leave an empty file
-        return None
-    if _KEY.encode() not in kept.read_bytes():
+    """The last run, unless there is none or it is damaged, as after a power cut."""
+    content = kept.read_bytes() if kept.exists() else b""
+    try:
+        earlier = nbformat.reads(content.decode(), as_version=4)
+    except ValueError:
+        if not content.strip(b"\0") or content.split()[:2] == [b"{", b'"cells":']:
+            return None
+        earlier = new_notebook()
+    if _KEY not in earlier.metadata:
         raise InputError(f"{kept} was not made by cellbook: move it, or choose another --out.")
-    return nbformat.read(kept, as_version=4)
+    return earlier
 
 
 def perform(run: Run, root: Path, cores: int, stop: Event) -> None:

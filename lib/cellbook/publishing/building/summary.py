@@ -18,14 +18,16 @@ def summary(chapters: dict[str, Provenance]) -> list[str]:
     if not lines:
         return []
     closing = []
-    if any(about.data != "simulated" for about in chapters.values()):
-        if any(about.data == "real" and not about.missing_packages for about in chapters.values()):
-            closing.append("The other chapters ran on measurements.")
-        if any(about.missing_sources for about in chapters.values()):
-            closing.append(
-                "What is simulated has no verdicts. For real results, get its data and build "
-                "again, or run `cellbook read`."
-            )
+    complete = [c for c in chapters.values() if not (c.missing_sources or c.missing_packages)]
+    if complete:
+        cells = "measurements" if complete[0].data == "real" else "simulated cells"
+        closing.append(f"The other chapters ran on {cells}.")
+    lacks_data = any(about.missing_sources for about in chapters.values())
+    if lacks_data and any(about.data != "simulated" for about in chapters.values()):
+        closing.append(
+            "What is simulated has no verdicts. For real results, get its data and build again, "
+            "or run `cellbook read`."
+        )
     return ["This build is not complete:", *(f"  {line}" for line in lines), *closing]
 
 
