@@ -64,6 +64,7 @@ class Budget:
         conditions: For remaining life, any of `"all"`, `"three"` and `"none"` (how many siblings
             a forecaster gets), and `"early"`.
         tasks: Any of `"soh"`, `"rul"` and `"curve"`.
+        every: Forecast only each second, third... cell of the set. All remain siblings.
     """
 
     methods: Collection[Any] | None = None
@@ -72,6 +73,7 @@ class Budget:
     quick: bool = False
     conditions: Collection[str] = ("all",)
     tasks: Collection[str] = TASKS
+    every: int = 1
 
 
 class _Labels(NamedTuple):
@@ -122,6 +124,8 @@ def choose(budget: Budget) -> tuple[list[str], list[Submission]]:
     """The names of the book's methods that a budget asks for, and the reader's methods."""
     _check_names("condition", budget.conditions, list(CONDITIONS))
     _check_names("task", budget.tasks, TASKS)
+    if budget.every < 1:
+        raise InputError(f"`every` must be 1 or more, not {budget.every}.")
     known = list(dict.fromkeys([*(each.method for each in entrants()), *forecasters()]))
     methods: Any = [ALL] if budget.methods is None else budget.methods
     if isinstance(methods, str) or not isinstance(methods, Iterable):
@@ -221,13 +225,14 @@ class _Test:
         return [
             Case(cell, k, self.eol_ah[k], [pool[j] for j in self.siblings[k] if usable[j]])
             for k, cell in enumerate(self.cells)
+            if k % self.budget.every == 0
         ]
 
     def forecasters(self, contenders: dict[str, Contender]) -> Iterator[Record]:
         if contenders and self.plan.conditions:
             inputs = {method: each.inputs for method, each in contenders.items()}
-            size = min(max(len(self.cells) // JOBS, 1), MOST_CASES)
             cases = self._cases(with_curves=False)
+            size = min(max(len(cases) // JOBS, 1), MOST_CASES)
             yield from _life(self._dispatch(contenders), cases, self.plan, inputs, size)
 
     # A reader's method
@@ -312,10 +317,10 @@ def _life(
     """Send the cases out in jobs of this size. `inputs` says what each method observes."""
     jobs = ((cases[k : k + size], plan) for k in range(0, len(cases), size))
     results = [each for job in dispatch(life_trials, jobs) for each in job]
-    for (k, outcomes), condition in product(enumerate(results), plan.conditions):
+    for (case, outcomes), condition in product(zip(cases, results, strict=True), plan.conditions):
         for method in (method for method in inputs if (method, condition) in outcomes):
             what = condition.task, condition.split, method, inputs[method]
-            yield what, k, 0, outcomes[method, condition]
+            yield what, case.position, 0, outcomes[method, condition]
 
 
 def _contenders(method: str, kind: Kind, factory: Callable[..., Any]) -> dict[str, Contender]:

@@ -14,8 +14,9 @@ from cellbook.arrays import Array
 from cellbook.data.cell import Cell
 from cellbook.errors import NotApplicable
 from cellbook.evaluation import trials
-from cellbook.evaluation.prognostics import life_of, origins, pasts_of
+from cellbook.evaluation.prognostics import origins, pasts_of
 from cellbook.evaluation.submissions import sealed
+from cellbook.features.lifetime import life_of
 from cellbook.methods.interfaces import Estimator, Forecaster
 
 REPEATS = 8  # of each answer; noise of two values parts them by chance once in 30,000 times
@@ -54,7 +55,7 @@ def rewritten(cell: Cell, cycle: int, factor: float, own: bool = False) -> Cell:
     given[cycle:] = factor * given[cycle:] + (1 - factor)
     if len(samples):
         later = samples["operation"] > _discharge_of(cell, cycle)
-        time = samples["test_time_second"]
+        time = cell.samples["test_time_second"]
         samples.loc[later, "test_time_second"] += (1 - factor) * (time - time[~later].max())
         measured = ["voltage_volt", "current_ampere", "temperature_celsius"]
         samples.loc[later, measured] *= [factor**-0.2, factor, 1 / factor]

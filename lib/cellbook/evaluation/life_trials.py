@@ -16,6 +16,7 @@ from cellbook.evaluation.metrics import mae, rmse
 from cellbook.evaluation.prognostics import backtest, censored_scores, life_scores, same_reference
 from cellbook.evaluation.trials import Outcome, attempt
 from cellbook.features.fade import sound_capacities
+from cellbook.features.lifetime import life_of
 from cellbook.methods.interfaces import Forecaster
 from cellbook.methods.life import check_threshold, least_cycles
 
@@ -105,7 +106,7 @@ class _Examination:
 
     @cached_property
     def end(self) -> int | None:
-        return prognostics.life_of(self.cell, self.case.eol_ah)
+        return life_of(self.cell, self.case.eol_ah)
 
     def _pasts(self, early: bool) -> list[Cell]:
         check_threshold(self.cell, self.case.eol_ah)

@@ -4,5 +4,6 @@ In: a `Cell`. Out: tables by cycle. Read `throughput` first, then `window`; `cha
 `charge_times`, `discharge` and `conditions` each serve one paper, and `indicators` gathers some of
 them for the report. `fade` and `knee` read capacities alone, `differential` (dQ/dV and dV/dQ) and
 `losses` (efficiency and resistance) show why a cell fades, and `relation` grades one series against
-another. `records` hands the papers' features their curves as arrays.
+another. `lifetime` says when a life ended, and `records` hands the papers' features their curves as
+arrays.
 """

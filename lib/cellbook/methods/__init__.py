@@ -4,5 +4,5 @@ In: `Cell`s. Out: estimates of SOH and forecasts of life. Read `interfaces` firs
 Our own methods are `health` and `life`. Each paper's method stands in the module named for it,
 where `on_cell` puts it to work on any cell with the help of `any_cell`. A module with a longer name
 holds that chapter's search for what the authors did. `estimators` and `forecasters` list the
-entrants of the fair test.
+entrants of the fair test, among them the plain learners of `rivals`.
 """

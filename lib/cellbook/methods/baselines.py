@@ -11,6 +11,7 @@ from cellbook.arrays import Array
 from cellbook.data.cell import Cell
 from cellbook.errors import NotApplicable
 from cellbook.features.fade import capacities
+from cellbook.features.lifetime import life_of
 from cellbook.features.throughput import charge_table, steady
 from cellbook.methods.health import first_capacity
 from cellbook.methods.interfaces import Life
@@ -67,9 +68,17 @@ def siblings_life(known: Array, siblings: Sequence[Array], eol_ah: float) -> flo
     return float(np.mean(left)) if left else np.nan
 
 
+def _whole_life(cell: Cell, eol_ah: float) -> Array:
+    """The capacities, carried on to the threshold if the record stops just short of it."""
+    q = capacities(cell)
+    if q.min() < eol_ah or (life := life_of(cell, eol_ah)) is None:
+        return q
+    return np.r_[q, np.linspace(q[-1], np.nextafter(eol_ah, 0), max(life - len(q), 1) + 1)[1:]]
+
+
 class _KeepsFleet:
     def fit(self, fleet: Sequence[Cell], eol_ah: float) -> Self:
-        self.fleet_, self.eol_ah_ = [capacities(cell) for cell in fleet], eol_ah
+        self.fleet_, self.eol_ah_ = [_whole_life(cell, eol_ah) for cell in fleet], eol_ah
         return self
 
     def _siblings(self) -> list[Array]:
@@ -78,8 +87,12 @@ class _KeepsFleet:
         return self.fleet_
 
 
-class StraightLine(_KeepsFleet):
+class StraightLine:
     """A line through the recent capacities."""
+
+    def fit(self, fleet: Sequence[Cell], eol_ah: float) -> Self:
+        self.eol_ah_ = eol_ah
+        return self
 
     @staticmethod
     def _recent(past: Cell) -> Array:
