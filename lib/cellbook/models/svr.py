@@ -7,13 +7,16 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.svm import SVR
 
 from cellbook.arrays import Array
+from cellbook.models.optional import optional_imports
+
+with optional_imports():
+    from numba import njit
 
 # Up to this exponent, the terms of exp's series that are left out sum to less than 1e-15.
 _SERIES_LIMIT, _SERIES_TERMS = 0.25, 12
@@ -98,9 +101,9 @@ def _valid(columns: Array, kernels: Array, y: Array) -> bool:
     valid = True
     for values in (columns.ravel(), y):
         for k in range(len(values)):
-            valid &= abs(values[k]) < np.inf
+            valid &= bool(abs(values[k]) < np.inf)
     for value in kernels.ravel():
-        valid &= 0 <= value < np.inf
+        valid &= bool(0 <= value < np.inf)
     return valid
 
 

@@ -65,8 +65,8 @@ def _drawn(figure: Figure) -> Image.Image:
     try:
         canvas = FigureCanvasAgg(figure)
         figure.set(dpi=140, facecolor="white")
-        canvas.draw()  # type: ignore[no-untyped-call]
-        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+        canvas.draw()
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     finally:
         figure.set(**before)
 
