@@ -10,25 +10,37 @@
 # # One fair test
 #
 # Each paper chose its own cells, split and metric, so their tables cannot be laid side by side. Here all
-# five methods, some baselines and {doc}`ours <method>` take the same test under the same rules.
+# five methods, some plain rivals and {doc}`ours <method>` take the same test under the same rules. Then the forecasters
+# go on to three large fleets, and last you enter a method of your own.
 #
-# **You will learn** to design a test that cannot leak, to score a forecast by more than its mean error,
-# and to recognise three common ways of fooling yourself. **You need** the {doc}`primer <primer>`; the other
-# chapters help. Allow 30 minutes to read, and about three to run.
+# **You will learn** to design a test that cannot leak, to score a forecast by more than its mean error, to tell a
+# difference from a draw, and to recognise three common ways of fooling yourself. **You need** the {doc}`primer <primer>`, and
+# the mean and standard deviation of a sample. Allow 45 minutes to read, and about two to run.
 #
 # ```{admonition} The result
-# For SOH on NASA's cells, our method errs by {glue:text}`nasa_within_ours` points from a whole charge, where the best of
-# the papers errs by {glue:text}`nasa_within_paper` and simply repeating the last capacity by
-# {glue:text}`nasa_within_previous`. For remaining life it errs by {glue:text}`nasa_rul_ours`% of a life, well ahead of the
-# papers but only level with a simple rule ({glue:text}`nasa_rul_rival`%), to which it adds an interval. On CALCE's cells it
-# at best draws level with the simplest baselines, and its window version fails. It was designed with these
-# cells, and a fleet from Tongji University, in view.
+# - **State of health.** Within NASA's cells ours errs by {glue:text}`nasa_within_ours` points from a whole charge, the best of
+#   the papers by {glue:text}`nasa_within_paper`, and simply repeating the last capacity by {glue:text}`nasa_within_previous`.
+# - **Remaining life, on seven cells.** Ours errs by {glue:text}`nasa_rul_ours`% of a life on NASA's and {glue:text}`calce_rul_ours`% on
+#   CALCE's. So few cells settle little: against the other methods it has {glue:text}`small_record`.
+# - **On three fleets.** With all its siblings ours errs by {glue:text}`range_across`% of a life, and early in life by
+#   {glue:text}`range_early`%. Over all fleets and conditions it has {glue:text}`trees_record` against extra-trees, a strong plain learner,
+#   and {glue:text}`fleet_record` against the other rivals.
+# - **Hindsight.** Our forecast's constants were learnt without the set that it is scored on, but its form was chosen with
+#   all five sets in sight. Expect somewhat worse on other cells.
 # ```
 
 # %% tags=["parameters", "hide-cell"]
 quick = False
 simulated = False
 cell_names = ["B0005", "B0006", "B0007", "B0018", "CS2_8", "CS2_33", "CS2_35"]
+every = 2  # of the large fleets, forecast every second cell; 1 is all
+section_names = [  # only the section on large fleets needs these
+    "tongji-nca",
+    "xjtu",
+    "severson-train",
+    "severson-primary",
+    "severson-secondary",
+]
 
 # %% tags=["setup"]
 from cellbook.publishing.chapter import lacks_data, look_in
@@ -43,19 +55,19 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.model_selection import train_test_split
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from cellbook.evaluation.benchmark import DATASETS, Budget, run, summary
+from cellbook.evaluation.benchmark import DATASETS, FLEETS, Budget, run, summary
 from cellbook.evaluation.metrics import rmse
 from cellbook.evaluation.prognostics import backtest, origins
 from cellbook.evaluation.trials import labels
 from cellbook.features.throughput import BINS, charge_table
-from cellbook.methods.forecasters import FORECASTERS
-from cellbook.methods.life import LifeModel
+from cellbook.methods.forecasters import forecasters
 from cellbook.plots.life import ranking, track
 from cellbook.plots.style import COLOURS, GREY, INK, legend_below, panels
 from cellbook.publishing.chapter import Chapter
@@ -63,7 +75,10 @@ from cellbook.publishing.chapter import Chapter
 chapter = Chapter("benchmark", simulated)
 cells = chapter.load(cell_names)
 PAPERS = ["jiang2020", "liu2013", "liu2020", "yu2022", "wang2022"]
+OURS = ["cellbook", "cellbook with indicators"]
 TITLES = {"nasa": "NASA", "calce": "CALCE"}
+TITLES |= {"tongji-nca": "Tongji NCA", "xjtu": "XJTU", "severson": "Severson"}
+ERROR = "error_percent_of_life"
 budgets = dict.fromkeys(DATASETS, Budget())
 if quick:  # the slow methods sit out the long CALCE lives
     few = ["cellbook", "jiang2020", "liu2013", "previous capacity", "same capacity"]
@@ -74,8 +89,8 @@ chapter.glue("origins", budgets["nasa"].origins)
 # %% [markdown]
 # ## The rules
 #
-# The cells are NASA's B0005, B0006, B0007 and B0018 {cite:p}`saha2007`, and CALCE's CS2_8, CS2_33 and
-# CS2_35 {cite:p}`calce`. Every method stands behind one of two small interfaces.
+# We begin with the cells that the papers used: NASA's B0005, B0006, B0007 and B0018 {cite:p}`saha2007`, and CALCE's CS2_8, CS2_33 and
+# CS2_35 {cite:p}`calce`. Each cell is tested in turn, and the others of its set are its **siblings**.
 #
 # | Task | A method may see | It gives | It is tested on |
 # |:--|:--|:--|:--|
@@ -88,8 +103,8 @@ chapter.glue("origins", budgets["nasa"].origins)
 # that are unflagged and follow an unflagged one, and where a method has no estimate its last one stands in.
 # One baseline, the previous capacity, sees more than the table allows: the test cell's earlier capacities.
 #
-# One test in the project's suite holds every method to the same contract: changing the capacity being
-# estimated, or any later cycle, must leave the estimate as it was.
+# A method **leaks** if it uses what it could not know in service. So every method is held to one contract: changing the capacity
+# being estimated, or any later cycle, must leave the answer as it was. We shall {ref}`see that check at work <benchmark-own>`.
 #
 # The papers' methods run as in their chapters' sections "On another cell", but on a **reduced budget**, so that
 # the test takes minutes:
@@ -133,6 +148,44 @@ def shown(row, spec=".2f"):
     return words
 
 
+def margin(row, spec=".1f"):
+    """How a method's error compares with ours: the verdict, and the difference with its interval."""
+    if not (against := row["against_ours"]) or not against["interval_95"]:
+        return ""
+    half = against["interval_95"][1] - against["difference"]
+    words = (
+        f"{against['verdict']} ({against['difference']:+{spec}} ± {half:{spec}})"
+    )
+    return words.replace("-", "−")
+
+
+def rivals_by_verdict(part):
+    """The rows of the other methods that were compared with ours, by their verdict."""
+    part = part[~part["method"].isin(OURS) & part["against_ours"].notna()]
+    part = part[part["cells"] > 1]
+    verdicts = part["against_ours"].str.get("verdict")
+    return {each: part[verdicts == each] for each in ("worse", "draw", "better")}
+
+
+def record(part):
+    """Our wins, draws and losses, in words."""
+    counts = map(len, rivals_by_verdict(part).values())
+    words = [("win", "wins"), ("draw", "draws"), ("loss", "losses")]
+    parts = [f"{n or 'no'} {w[n != 1]}" for n, w in zip(counts, words, strict=True)]
+    return "{}, {} and {}".format(*parts)
+
+
+def outcome(part):
+    """A sentence that says which methods ours beats, draws with and loses to."""
+    verbs = {"worse": "beats", "draw": "draws with", "better": "loses to"}
+    parts = [
+        f"{verbs[verdict]} {', '.join(each['method'])}"
+        for verdict, each in rivals_by_verdict(part).items()
+        if len(each)
+    ]
+    return f"ours {'; it '.join(parts)}" if parts else "no comparison can be made"
+
+
 def by_cell(keys, **wanted):
     table = (
         pick(scores, **wanted).groupby([*keys, "cell"], sort=False)["value"].mean()
@@ -143,13 +196,17 @@ def by_cell(keys, **wanted):
 
 def soh_table(dataset):
     part = pick(results, dataset=dataset, task="soh", metric="rmse_points")
-    part = part.assign(text=part.apply(shown, axis=1))
+    part = part.assign(
+        text=part.apply(shown, axis=1),
+        margin=part.apply(margin, axis=1, spec=".2f"),
+    )
     groups = part.groupby(["inputs", "method"], sort=False)
     table = pd.DataFrame(
         {
             "Within a cell": groups["text"].first(),
+            "Within, against ours": groups["margin"].first(),
             "Across cells": groups["text"].last(),
-            "Seconds": groups["seconds"].mean(),
+            "Across, against ours": groups["margin"].last(),
         }
     )
     caption = f"{TITLES[dataset]}: RMSE in points of SOH, as the mean over cells (range over seeds)"
@@ -165,45 +222,77 @@ def soh_table(dataset):
             "paper": each.loc[each["method"].isin(PAPERS), "value"].min(),
         }.items():
             chapter.glue(f"{dataset}_{split}_{key}", number, ".2f")
+        chapter.glue(f"{dataset}_{split}_outcome", outcome(each))
 
 
 def life_table(dataset):
-    part = pick(results, dataset=dataset, task="rul")
-    names = {
-        "error_percent_of_life": "Error (% of life)",
+    part = pick(results, dataset=dataset, task="rul").dropna(subset="value")
+    errors = pick(part, metric=ERROR).sort_values("value")
+    value = part.pivot_table("value", "method", "metric").loc[errors["method"]]
+    table = pd.DataFrame(index=value.index)
+    table["Error (% of life)"] = [shown(row, ".1f") for _, row in errors.iterrows()]
+    table["Against ours"] = [margin(row) for _, row in errors.iterrows()]
+    for metric, title in {
         "alpha_lambda_percent": "α-λ (%)",
         "horizon_percent_of_life": "Horizon (% of life)",
         "coverage_percent": "Covers (%)",
         "width_percent_of_life": "Width (% of life)",
         "never_crossed": "Never cross",
-        "forecasts": "Forecasts",
-    }
-    table = part.pivot_table("value", "method", "metric").reindex(
-        columns=list(names)
-    )
-    table = table.sort_values("error_percent_of_life").dropna(subset="forecasts")
-    table[["never_crossed", "forecasts"]] = table[
-        ["never_crossed", "forecasts"]
-    ].astype(int)
-    table["Seconds"] = part.groupby("method")["seconds"].first()
+    }.items():
+        table[title] = value[metric]
     caption = f"{TITLES[dataset]}: forecasts of remaining life"
-    count, whole = part.groupby("method")["cells"].max(), len(DATASETS[dataset])
-    some = {
-        m: f"{m}, on {n} of {whole} cells" for m, n in count.items() if n < whole
-    }
-    shown = table.rename(index=some, columns=names).rename_axis("Method")
-    chapter.table(shown, caption, ".1f")
-    error = table["error_percent_of_life"].drop(list(some), errors="ignore")
-    chapter.glue(f"{dataset}_rul_ours", error["cellbook"], ".1f")
-    chapter.glue(f"{dataset}_rul_rival", error.drop("cellbook").min(), ".1f")
-    chapter.glue(f"{dataset}_rival", error.drop("cellbook").idxmin())
+    chapter.table(table.rename_axis("Method"), caption, ".0f")
+    chapter.glue(f"{dataset}_rul_ours", value.loc["cellbook", ERROR], ".1f")
+    chapter.glue(f"{dataset}_rul_outcome", outcome(errors))
     chapter.glue(
-        f"{dataset}_covers", table.loc["cellbook", "coverage_percent"], ".0f"
+        f"{dataset}_covers", value.loc["cellbook", "coverage_percent"], ".0f"
     )
     chapter.glue(
-        f"{dataset}_width", table.loc["cellbook", "width_percent_of_life"], ".0f"
+        f"{dataset}_width", value.loc["cellbook", "width_percent_of_life"], ".0f"
     )
 
+
+# %% [markdown]
+# ## A difference, or a draw?
+#
+# Before we read any table, we must know what a gap between two of its rows is worth. Here are the errors of two
+# forecasts of remaining life on NASA's cells, as a percentage of each cell's life: ours, and a straight line's.
+
+# %%
+errors = by_cell(["method"], dataset="nasa", metric=ERROR)
+pair = errors.loc[["straight line", "cellbook"]]
+gaps = pair.loc["straight line"] - pair.loc["cellbook"]
+chapter.table(pair.T.assign(difference=gaps), "Error (% of life)", ".1f")
+
+# %% [markdown]
+# The question is whether the gap would hold on *other* cells of this kind. So the unit of evidence is the cell. Its many
+# forecasts all aim at one end of life and err together, and counting them singly would make any gap look certain.
+#
+# Some cells are hard for every method. We remove that by **pairing**: for cell $i$ take the difference $d_i$ between the two
+# errors. The mean $\bar d$ of $N$ independent differences, whose standard deviation is $s$, itself scatters by $s / \sqrt N$. As $s$ is
+# only estimated from the same few cells, the 95% interval takes its factor from Student's distribution with $N - 1$ degrees of freedom:
+#
+# $$
+# \bar d \pm t_{N-1} \frac{s}{\sqrt N} .
+# $$ (benchmark-paired)
+#
+# The factor is 1.96 for a great many cells, but 3.18 for four and 4.30 for three.
+
+# %%
+half = stats.t.ppf(0.975, len(gaps) - 1) * gaps.std() / np.sqrt(len(gaps))
+print(f"The line errs by {gaps.mean():.1f} ± {half:.1f}% of a life more than ours")
+
+row = pick(results, dataset="nasa", method="straight line", metric=ERROR).iloc[0]
+ends = row["against_ours"]["interval_95"]
+assert np.allclose(ends, [gaps.mean() - half, gaps.mean() + half])
+
+# %% [markdown]
+# If the interval holds zero, we call it a **draw**. That does not say that the methods are equally good, only that these cells
+# cannot tell. Otherwise the other method is *better* or *worse* than ours. Each table below gives this verdict, with the
+# method's error less ours and the interval, against the version of ours that observes the same where there is one.
+#
+# Two cautions. The cells are each other's siblings, and so not quite independent. And between equal methods one comparison in twenty
+# will show a winner by chance, so trust a pattern and not a single entry.
 
 # %% [markdown]
 # ## State of health
@@ -211,8 +300,8 @@ def life_table(dataset):
 # Methods are grouped by what they must observe, since that decides where they can be used at all. (A *full*
 # charge starts from empty, so it too needs a full discharge, though not a measured one.) Three
 # baselines stand among them: a line in the *cycle number*, a line in the charge's *throughput*, and the
-# *previous capacity*. Seconds are of processor time, for all cells and seeds of one split, loading and
-# compiling included.
+# *previous capacity*. Ours comes twice: from the whole charge, and as a *partial charge* from a window of it that starts below the
+# plateau of voltage and ends short of full. A point is a hundredth of the first capacity.
 
 # %% tags=["hide-input"]
 soh_table("nasa")
@@ -221,8 +310,8 @@ soh_table("nasa")
 # Read the last row first. A method that needs a full discharge must beat the previous capacity,
 # {glue:text}`nasa_within_previous` points, or it has no use. From a whole charge, ours reaches
 # {glue:text}`nasa_within_ours` within a cell and {glue:text}`nasa_across_ours` across cells; the best of the
-# papers' methods reaches {glue:text}`nasa_within_paper` and {glue:text}`nasa_across_paper`. The window of 0.2 V gives
-# {glue:text}`nasa_within_window` and {glue:text}`nasa_across_window`.
+# papers' methods reaches {glue:text}`nasa_within_paper` and {glue:text}`nasa_across_paper`. Our window gives
+# {glue:text}`nasa_within_window` and {glue:text}`nasa_across_window`. Across cells, {glue:text}`nasa_across_outcome`.
 
 # %% tags=["hide-input"]
 soh_table("calce")
@@ -231,9 +320,9 @@ soh_table("calce")
 # CALCE's cells are a harsher test. Two of them collapse in their last 40%, far below anything seen in
 # training, and only the methods that count charge can follow them there. Ours errs by
 # {glue:text}`calce_within_ours` points within a cell and {glue:text}`calce_across_ours` across cells, against
-# {glue:text}`calce_within_previous` and {glue:text}`calce_across_previous` for the previous capacity. Our *window* fails
-# here, at {glue:text}`calce_within_window` and {glue:text}`calce_across_window` points: the charge that these cells take
-# between 3.9 and 4.1 V follows capacity only loosely until they are old, so early life cannot teach what it means later.
+# {glue:text}`calce_within_previous` and {glue:text}`calce_across_previous` for the previous capacity. Our window gives
+# {glue:text}`calce_within_window` and {glue:text}`calce_across_window`. It has no estimate for a charge that did not cross it, and
+# the last estimate then stands in. With three cells that differ so much, even a gap of many points can be a draw.
 
 # %% tags=["hide-input"]
 figure, axes = panels(2, 2, height=6.6, sharex=True)
@@ -275,8 +364,24 @@ chapter.figure(
 # : How often the 90% interval held the truth, and how wide it was. Neither means anything without the other.
 #   A width also counts as at most one life.
 #
-# The baselines are a *straight line* through the recent capacities, the *fleet mean* of life, and what the
-# other cells had left at the *same capacity* as this one's lowest so far.
+# Three baselines need no training: a *straight line* through the recent capacities, the *fleet mean* of life, and what the
+# siblings had left at the *same capacity* as this one's lowest so far. Beating those proves little, so three stronger rivals join them.
+# The first two learn from the same **snapshots** as ours: a sibling's age, margin above the threshold and paces of fade at one
+# moment, with the life that it then had left.
+#
+# Extra-trees
+# : Many regression trees, each of which splits the snapshots at random cuts. The forecast is their mean, and the interval runs from
+#   the 5% to the 95% point of the single trees. They need next to no tuning, which makes them a hard rival for any new method.
+#
+# Nearest cells
+# : The mean of the five siblings with the most similar snapshot, and an interval from their scatter.
+#
+# Vote
+# : Each sibling is met at the cell's present capacity and says what it had left, corrected for its pace. Similar siblings count more.
+#   Its constants were set with NASA's, CALCE's and Tongji's cells in sight.
+#
+# Ours and the trees also run *with indicators*: numbers other than the capacity that a cycle's curves give, such as the time
+# that its charge took.
 
 # %% tags=["hide-input"]
 life_table("nasa")
@@ -295,28 +400,28 @@ if len(alive):
         ".0f",
     )
 chapter.glue("censored", words)
+chapter.glue("small_record", record(pick(results, metric=ERROR)))
 
 # %% [markdown]
-# On NASA's cells ours errs by {glue:text}`nasa_rul_ours`% of a life, and the best of the others, *{glue:text}`nasa_rival`*, by
-# {glue:text}`nasa_rul_rival`%. With four cells that is a draw. On CALCE's the figures are {glue:text}`calce_rul_ours`% and
-# {glue:text}`calce_rul_rival`% (*{glue:text}`calce_rival`*), another draw. The baselines give no interval, and the papers' intervals are far too
-# sure. Ours covers {glue:text}`nasa_covers`% and {glue:text}`calce_covers`% of the cases, at a width of {glue:text}`nasa_width`% and
-# {glue:text}`calce_width`% of a life. On NASA's cells that is wider than it need be, but two or three siblings cannot tell it so.
+# On NASA's cells {glue:text}`nasa_rul_outcome`. On CALCE's {glue:text}`calce_rul_outcome`.
+# Our intervals cover {glue:text}`nasa_covers`% and {glue:text}`calce_covers`% of the cases, at a width of {glue:text}`nasa_width`% and
+# {glue:text}`calce_width`% of a life. Compare the papers' coverage with the 90% that they promise.
 # {glue:text}`censored`
 
 # %% tags=["hide-input"]
 nasa = {name: cells[name] for name in DATASETS["nasa"]}
+makers = {method: make for method, (_, make) in forecasters("nasa").items()}
 figure, axes = panels(2, 2)
 for ax, (name, limit) in zip(axes.flat, DATASETS["nasa"].items(), strict=True):
     fleet = [other for key, other in nasa.items() if key != name]
     end = nasa[name].end_of_life(limit)
     pasts = [nasa[name].until(n) for n in origins(end, budgets["nasa"].origins)]
-    track(ax, backtest(LifeModel().fit(fleet, limit), pasts), end)
+    track(ax, backtest(makers["cellbook"]().fit(fleet, limit), pasts), end)
     for method, colour in {
         "liu2013": COLOURS[0],
         "same capacity": COLOURS[2],
     }.items():
-        rul = backtest(FORECASTERS[method][1]().fit(fleet, limit), pasts)["rul"]
+        rul = backtest(makers[method]().fit(fleet, limit), pasts)["rul"]
         ax.plot(rul, color=colour, lw=1, label=method)
     ax.set_title(name)
 legend_below(figure)
@@ -336,12 +441,14 @@ chapter.figure(
 part = pick(results, dataset="nasa", task="curve")
 table = part.pivot_table("value", "method", "metric").sort_values("rmse_ah")
 table = table[["mae_ah", "rmse_ah", "diverged"]].astype(object)
+part = pick(part, metric="rmse_ah").set_index("method")
+table.insert(2, "against", part.apply(margin, axis=1, spec=".3f"))
 table["diverged"] = table["diverged"].map("{:.0f}".format)
 chapter.glue("curve_ours", table.loc["cellbook", "rmse_ah"], ".3f")
 chapter.glue("curve_mean", table.loc["fleet mean", "rmse_ah"], ".3f")
-table.loc["DeTransformer, 2022 (published)"] = [0.0713, 0.0802, None]
-table.loc["AttMoE, 2024 (published)"] = [0.0760, 0.0872, None]
-table.columns = ["MAE (Ah)", "RMSE (Ah)", "Cells diverged"]
+table.loc["DeTransformer, 2022 (published)"] = [0.0713, 0.0802, "", None]
+table.loc["AttMoE, 2024 (published)"] = [0.0760, 0.0872, "", None]
+table.columns = ["MAE (Ah)", "RMSE (Ah)", "Against ours", "Cells diverged"]
 chapter.table(table.rename_axis("Method"), "Mean over the four NASA cells", ".4f")
 
 # %% tags=["hide-input"]
@@ -352,7 +459,7 @@ for ax, (name, each) in zip(axes, nasa.items(), strict=True):
     ax.plot(q, color=INK, lw=1, label="Measured")
     ax.axvspan(0, 17, color=GREY, alpha=0.2, lw=0, label="Known")
     for method in ("cellbook", "fleet mean"):
-        model = FORECASTERS[method][1]().fit(fleet, DATASETS["nasa"][name])
+        model = makers[method]().fit(fleet, DATASETS["nasa"][name])
         ax.plot(
             q.index[17:], model.curve(each.until(17), len(q) - 17), label=method
         )
@@ -361,7 +468,7 @@ axes[0].set_ylabel("Capacity (Ah)")
 legend_below(figure)
 chapter.figure(
     figure,
-    "Whole curves from the first 17 cycles. Ours is the median time to each lower capacity.",
+    "Whole curves from the first 17 cycles.",
     "Four measured curves, each with our forecast and the mean of the other cells.",
 )
 
@@ -388,9 +495,265 @@ table.columns = ["Tasks", "Cells"]
 chapter.table(table.rename_axis(["Method", "Reason"]), "Not applicable")
 
 # %% [markdown]
+# (benchmark-fleets)=
+# ## Three large fleets
+#
+# The interval {eq}`benchmark-paired` shrinks with the root of the number of cells, so we need many more. Three public fleets have them:
+# Tongji University's NCA cells and Xi'an Jiaotong University's (XJTU) NCM cells, as prepared by {cite:t}`wang2024`, and the LFP cells
+# of {cite:t}`severson2019`. They come as capacities and indicators, without samples. So only the forecasters take part, and of
+# those liu2013 is left out for its time. For the same reason, one cell in {glue:text}`every` is forecast here, counting down each fleet's list, while all
+# serve as siblings. Set `every = 1` at the top to forecast them all.
+#
+# A full fleet and a cell in mid-life is the easy case. People most want a forecast when they have few siblings, or when little
+# fade shows. So each cell is forecast under four conditions:
+#
+# | Condition | Siblings | Starting cycles |
+# |:--|:--|:--|
+# | All | All the others, or 100 if there are more | {glue:text}`fleet_origins`, from 40% of life to its end |
+# | Three | Three, drawn at random, and the same for every method | The same |
+# | None | None | The same |
+# | Early | As for *all* | At 10, 20 and 30% of life |
+#
+# A test is often stopped at the threshold, so that a record ends a cycle short of it. Calling that cell censored would throw away
+# a whole life. If the last stretch of fade, extended, crosses within 2% of the record's length, we count that as the end of life.
+#
+# Our forecast has a few constants that are learnt from cells. To score them on the cells that they came from would be a leak, so
+# on each set, NASA's and CALCE's too, **it uses constants learnt without that set**. That does not remove all hindsight: we chose the
+# *form* of the model, and its inputs, with all five sets in sight. The trees and the nearest cells share those inputs, but
+# had far less of our attention.
+
+# %%
+chapter.begin_section(section_names)
+methods = [*OURS, "extra-trees", "extra-trees with indicators", "nearest cells"]
+methods += ["vote", "same capacity", "straight line"]
+conditions = ["all", "three", "none", "early"]
+budget = Budget(
+    methods, origins=5, conditions=conditions, tasks=["rul"], every=every
+)
+
+fleets, fleet_rows = {}, []
+for name, (parts, eol_ah) in FLEETS.items():
+    fleet = [cell for part in parts for cell in chapter.load_fleet(part)]
+    if quick or chapter.simulated:
+        fleet = fleet[:: len(fleet) // 8]
+    fleets[name] = fleet
+    fleet_rows += summary(run(name, fleet, [eol_ah] * len(fleet), budget))
+chapter.keep("benchmark", fleet_rows, add=True)
+
+# %% tags=["hide-input"]
+large = pd.DataFrame(fleet_rows)
+assert not large["note"].str.contains("failed").any(), set(large["note"])
+SPLITS = {"across": "All", "three": "Three", "none": "None", "early": "Early"}
+large = large.dropna(subset="value")
+large_errors = pick(large, metric=ERROR)
+
+
+def ours_on(dataset, split, metric):
+    part = pick(
+        large, dataset=dataset, split=split, method="cellbook", metric=metric
+    )
+    return part["value"].sum()
+
+
+table = pd.DataFrame(
+    {
+        TITLES[name]: {
+            "Threshold (Ah)": f"{FLEETS[name].eol_ah:g}",
+            "Cells": len(fleet),
+            "Scored here": pick(large_errors, dataset=name)["cells"].max(),
+            "Of those, just short of it": ours_on(
+                name, "across", "nearly_whole_cells"
+            ),
+            "Tested but censored": ours_on(name, "across", "censored_cells"),
+        }
+        for name, fleet in fleets.items()
+    }
+)
+caption = "The fleets. A cell that starts below its threshold is not tested"
+chapter.table(table.T.rename_axis("Fleet"), caption, ".0f")
+chapter.glue("every", every)
+chapter.glue("fleet_origins", budget.origins)
+
+# %% [markdown]
+# ### The errors
+#
+# A star marks a method that is better than ours by {eq}`benchmark-paired`, and a dagger one that is worse. No mark is a draw. The trees with
+# indicators are set against ours with indicators, and all the rest against ours from capacities. A method that needs siblings has no entry under *None*.
+
+
+# %% tags=["hide-input"]
+def by_condition(text):
+    """A table of these entries, with a row for each fleet and method."""
+    order = pd.MultiIndex.from_product([list(fleets), methods])
+    table = text.unstack("split").reindex(index=order, columns=list(SPLITS))
+    table = table.dropna(how="all").rename(index=TITLES, columns=SPLITS)
+    return table.rename_axis(["Fleet", "Method"])
+
+
+KEYS = ["dataset", "method", "split"]
+entries = large_errors.set_index(KEYS)
+verdicts = entries["against_ours"].str.get("verdict")
+marks = verdicts.map({"better": " *", "worse": " †"}).fillna("")
+chapter.table(
+    by_condition(entries["value"].map("{:.1f}".format) + marks),
+    "Error (% of life) under the four conditions",
+)
+
+
+def span(values, spec=".0f"):
+    low, high = format(min(values), spec), format(max(values), spec)
+    return low if low == high else f"{low} to {high}"
+
+
+for split in SPLITS:
+    chapter.glue(f"range_{split}", span([ours_on(n, split, ERROR) for n in fleets]))
+    chapter.glue(f"record_{split}", record(pick(large_errors, split=split)))
+trees = large_errors["method"].str.startswith("extra-trees")
+chapter.glue("trees_record", record(large_errors[trees]))
+chapter.glue("fleet_record", record(large_errors[~trees]))
+lost = rivals_by_verdict(large_errors)["better"]
+losses = [
+    f"{row.method} on {TITLES[row.dataset]} ({SPLITS[row.split].lower()})"
+    for row in lost.itertuples()
+]
+chapter.glue(
+    "losses",
+    f"It loses to {'; '.join(losses)}." if losses else "No rival beats it.",
+)
+gain = pick(large_errors, method=OURS[1])
+for verdict in ("better", "worse"):
+    each = gain[gain["against_ours"].str.get("verdict") == verdict]
+    places = each.groupby("dataset", sort=False)["split"].agg(
+        lambda splits: ", ".join(SPLITS[split].lower() for split in splits)
+    )
+    words = "; ".join(f"{TITLES[name]} ({s})" for name, s in places.items())
+    chapter.glue(f"indicators_{verdict}", f"on {words}" if words else "nowhere")
+
+# %% [markdown]
+# Read along our row first. From capacities alone the error is {glue:text}`range_across`% of a life with all siblings,
+# {glue:text}`range_three`% with three, {glue:text}`range_none`% with none, and {glue:text}`range_early`% early in life. Set that beside the
+# gaps down one column, and judge what a fleet is worth and what the choice of method is.
+#
+# With all siblings ours has {glue:text}`record_across`. With three it has {glue:text}`record_three`; with none
+# {glue:text}`record_none`; and early {glue:text}`record_early`. {glue:text}`losses` Indicators make our forecast better
+# {glue:text}`indicators_better`, and worse {glue:text}`indicators_worse`. The figure shows the size of each difference, which a mark does not.
+
+# %% tags=["hide-input"]
+figure, axes = panels(3, 4, height=6.4, sharey=True)
+others = methods[1:]
+looks = {"better": COLOURS[1], "draw": GREY, "worse": COLOURS[0]}
+for ax, (name, split) in zip(axes.flat, product(fleets, SPLITS), strict=True):
+    part = pick(large_errors, dataset=name, split=split).dropna(
+        subset="against_ours"
+    )
+    for row in part.itertuples():
+        against, y = row.against_ours, others.index(row.method)
+        colour, label = looks[against["verdict"]], against["verdict"].capitalize()
+        ax.plot(against["interval_95"] or [np.nan] * 2, [y, y], color=colour)
+        ax.plot(against["difference"], y, "o", color=colour, label=label)
+    ax.axvline(0, color=INK, lw=0.8)
+    ax.set_xscale("asinh", linear_width=2)
+    ax.set_xticks([-10, 0, 3, 30], ["−10", "0", "3", "30"], minor=False)
+    ax.set_xticks([], minor=True)
+    ax.set(xlim=(-25, 100), ylim=(len(others) - 0.5, -0.5))
+    ax.set_yticks(range(len(others)), others)
+    ax.set_title(f"{TITLES[name]}, {SPLITS[split].lower()}", fontsize=9)
+axes[-1, 1].set_xlabel("Error less ours (% of life)", x=1.1)
+legend_below(figure)
+chapter.figure(
+    figure,
+    "Each method's error less ours, with its 95% interval over cells. Right of the line, ours is the better. The axis is stretched near zero.",
+    "Twelve panels, one for each fleet and condition, with a dot and a bar for each method on either side of a line at zero.",
+)
+
+# %% [markdown]
+# ### The intervals
+#
+# An honest forecast widens its interval as its evidence thins. So along a row the coverage should stay near 90%, and the width should grow.
+
+# %% tags=["hide-input"]
+value = large.pivot_table("value", KEYS, "metric").dropna(subset="coverage_percent")
+covers, width = value["coverage_percent"], value["width_percent_of_life"]
+chapter.table(
+    by_condition(covers.map("{:.0f}".format) + width.map(" ({:.0f})".format)),
+    "How often the 90% interval covers (%), and in brackets its width (% of life)",
+)
+for key, method in {"ours": "cellbook", "trees": "extra-trees"}.items():
+    chapter.glue(f"covers_{key}", span(covers.xs(method, level="method")))
+chapter.glue("width_all", span(width.loc[:, "cellbook", "across"]))
+chapter.glue("width_early", span(width.loc[:, "cellbook", "early"]))
+chapter.end_section()
+
+# %% [markdown]
+# Over all fleets and conditions, ours from capacities covers {glue:text}`covers_ours`% of the cases. Its width is
+# {glue:text}`width_all`% of a life with all siblings in the later life, and {glue:text}`width_early`% early. The trees cover
+# {glue:text}`covers_trees`%. Their scatter says how much the trees disagree, and nothing makes that match their error on a new cell.
+
+# %% [markdown]
+# (benchmark-own)=
+# ## Enter a method of your own
+#
+# A forecaster is a class with two methods. `fit` gets the siblings and the threshold, and `predict` gets the cell's past and returns the
+# cycles left. This one supposes that the cell will outlive its present age by the same factor as its siblings did from the same capacity.
+
+
+# %%
+class SameFactor:
+    def fit(self, fleet, eol_ah):
+        self.lives = {c: c.end_of_life(eol_ah) or len(c.cycles) for c in fleet}
+        return self
+
+    def predict(self, past):
+        now = past.cycles["discharge_capacity_ah"].tail(5).median()
+        factors = [n / (c.end_of_life(now) or n) for c, n in self.lives.items()]
+        return len(past.cycles) * (np.median(factors) - 1)
+
+
+# %% [markdown]
+# An estimator of SOH has a third method, `observe`, which makes a table of inputs from a cell. The one below looks as innocent: it
+# smooths the earlier capacities. Before you run it, find its leak.
+
+
+# %%
+class Smoothed:
+    def observe(self, cell):
+        earlier = cell.cycles.set_index("cycle")["soh"].shift()
+        return earlier.rolling(3, center=True).mean().to_frame("smooth")
+
+    def fit(self, tables):
+        return self
+
+    def predict(self, table):
+        return table["smooth"]
+
+
+# %%
+def enter(methods, task):
+    limits = list(DATASETS["nasa"].values())
+    budget = Budget(methods, origins=budgets["nasa"].origins, tasks=[task])
+    return pd.DataFrame(summary(run("nasa", list(nasa.values()), limits, budget)))
+
+
+entered = enter(["cellbook", SameFactor], "rul")
+row = pick(entered, method="SameFactor", metric=ERROR).iloc[0]
+print(f"SameFactor: {row['value']:.1f}% of a life; against ours: {margin(row)}")
+
+note = enter([Smoothed], "soh")["note"][0]
+assert "leaks" in note
+print("Smoothed:", note)
+
+# %% [markdown]
+# The shift hides each capacity in the next row, and the centred window reaches into that row and fetches it back. The check finds this without
+# reading any code. It changes one capacity, or rewrites the cell's future, and looks for a column or an estimate that moves. It also
+# asks a forecaster about the same past before and after other questions, since the starting cycles are shares of the true
+# life and would give it away to one that remembers. A method that leaks gets no score.
+#
+# With the class in a file, `cellbook benchmark --cells xjtu --methods cellbook mine.py:SameFactor` runs the four conditions on a fleet.
+
+# %% [markdown]
 # ## Three ways to fool yourself
 #
-# Each pair below runs on NASA's cells and prints the mean RMSE in points. The wrong half of each is easy to
+# The check sees only the method. These three leaks are in the test round it. Each pair below runs on NASA's cells and prints the mean RMSE in points. The wrong half of each is easy to
 # write by accident, and tends to look better.
 
 # %% tags=["hide-cell"]
@@ -481,7 +844,8 @@ compare(tuning_error)
 # ## Take-aways
 #
 # - Compare a method with the simplest rule that observes as much as it does.
-# - The spread between cells is often wider than the gap between methods. Seven cells rank them only roughly.
+# - The unit of evidence is the cell. Pair the errors, give the difference its interval, and call a draw a draw.
+# - Test where the forecast is needed: with few siblings, with none, and early. Set it against a strong plain learner too.
 # - Count the forecasts that fail, and report an interval's coverage together with its width.
 # - If a result looks too good, look for the future in the split, the scaling and the tuning.
 #
@@ -504,7 +868,14 @@ compare(tuning_error)
 #
 #    The forecasts left out are just the ones that were most wrong.
 #
-# 3. A 90% interval covers 100% of the cases. What else must you know?
+# 3. Two methods each make 25 forecasts for each of four cells. How many differences go into the interval that compares them?
+#    - [ ] 100, one for each forecast
+#    - [x] 4, one for each cell
+#    - [ ] 8, one for each cell and method
+#
+#    A cell's forecasts err together, and pairing turns its two errors into one difference.
+#
+# 4. A 90% interval covers 100% of the cases. What else must you know?
 #    - [x] Its width, and how many independent cases there were
 #    - [ ] The mean error
 #    - [ ] Nothing, as more coverage is better
@@ -588,24 +959,23 @@ assert interval_score(low, high, np.array([9, 15, 22])) == 30, "Count both sides
 # ```{solution-end}
 # ```
 #
-# ```{exercise} Open: would the ranking survive other cells?
+# ```{exercise} Open: how many cells would settle it?
 # :label: benchmark-ranking
-# Draw the NASA cells again, with replacement, and see how often each forecaster comes first. What would it
-# take to settle the ranking?
+# Suppose that the differences between ours and the rule of the same capacity keep the standard deviation that they have on
+# NASA's cells. How many cells would shrink the interval to ±1% of a life? Why is that number itself uncertain?
 # ```
 #
 # ```{solution-start} benchmark-ranking
 # :class: dropdown
 # ```
-# Resample cells and not forecasts, as the forecasts for one cell err together. Even this is optimistic,
-# since each cell is also in the others' fleets. Only more cells can settle it.
+# Find the least $N$ for which $t_{N-1} \, s / \sqrt N \le 1$. It grows with $s^2$, and an $s$ from four cells can easily be wrong by a
+# factor of two, and so $N$ by a factor of four.
 
 # %%
-table = by_cell(["method"], dataset="nasa", metric="error_percent_of_life")
-draws = product(table.columns, repeat=len(table.columns))
-winners = pd.Series([table[list(draw)].mean(axis=1).idxmin() for draw in draws])
-for method, share in winners.value_counts(normalize=True).items():
-    print(f"{method}: first in {share:.0%} of the draws")
+spread = (errors.loc["same capacity"] - errors.loc["cellbook"]).std()
+counts = np.arange(2, 100_000)
+enough = stats.t.ppf(0.975, counts - 1) * spread / np.sqrt(counts) <= 1
+print(f"s = {spread:.1f}% of a life, which needs {counts[enough][0]} cells")
 
 # %% [markdown]
 # ```{solution-end}

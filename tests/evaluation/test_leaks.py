@@ -57,10 +57,12 @@ def leaks_of(cell, column=lambda cell: soh(cell).shift(), estimate=lambda table:
     ("column", "words"),
     [
         (soh, OWN),
+        (lambda cell: soh(cell).shift().rolling(3, center=True).mean(), OWN),
         (lambda cell: soh(cell) + noise(len(soh(cell))), OWN),
         (lambda cell: soh(cell).map("{:.3f}".format), OWN),
         (lambda cell: soh(cell).shift(-1), LATER),
-        (lambda cell: soh(cell).shift() / soh(cell).min(), f"{LATER} and its own cycle's capacity"),
+        (lambda cell: soh(cell).shift() / soh(cell).min(), LATER),
+        (lambda cell: soh(cell) - soh(cell).mean(), f"{LATER} and its own cycle's capacity"),
         (lambda cell: soh(cell).index / len(cell.cycles), LATER),
         (lambda cell: cell.cycles["start_second"].shift(-3).to_numpy(), LATER),
         (lambda cell: cell.indicators["cc_charge_ah"].shift(-1), LATER),

@@ -5,6 +5,7 @@ The test suite holds the book's methods to it, and the benchmark a reader's befo
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -47,11 +48,11 @@ class _Numbers(NamedTuple):
     values: Array
 
 
-def rewritten(cell: Cell, cycle: int, factor: float, own: bool = False) -> Cell:
-    """The cell with another future after this cycle, and with `own` another capacity in it."""
+def rewritten(cell: Cell, cycle: int, factor: float) -> Cell:
+    """The cell with other capacities, samples and indicators after this cycle."""
     samples, records, given = cell.samples.copy(), dict(cell._records), cell._given.values.copy()
     records["capacity_ah"] = records["capacity_ah"].copy()
-    records["capacity_ah"][_discharge_of(cell, cycle) - own :] *= factor
+    records["capacity_ah"][_discharge_of(cell, cycle) :] *= factor
     given[cycle:] = factor * given[cycle:] + (1 - factor)
     if len(samples):
         later = samples["operation"] > _discharge_of(cell, cycle)
@@ -60,6 +61,14 @@ def rewritten(cell: Cell, cycle: int, factor: float, own: bool = False) -> Cell:
         measured = ["voltage_volt", "current_ampere", "temperature_celsius"]
         samples.loc[later, measured] *= [factor**-0.2, factor, 1 / factor]
     return cell._with(samples, records, cell._reference, cell._given._replace(values=given))
+
+
+def _remeasured(cell: Cell, cycle: int, factor: float) -> Cell:
+    """The cell with another capacity for this cycle, and all else the same."""
+    capacity = cell._records["capacity_ah"].copy()
+    capacity[_discharge_of(cell, cycle) - 1] *= factor
+    records = cell._records | {"capacity_ah": capacity}
+    return cell._with(cell.samples, records, cell._reference, cell._given)
 
 
 def _discharge_of(cell: Cell, cycle: int) -> int:
@@ -162,15 +171,13 @@ def _probes(cell: Cell) -> tuple[int, list[_Probe]]:
     scored = scored[scored < len(cell.cycles)]
     for share in SHARES if len(scored) else ():
         cycle = int(scored[int(share * len(scored))])
-        past, flags = cell.until(cycle), cell.cycles["flag"].iloc[:cycle]
-        if not past.cycles["flag"].equals(flags):
+        flags, usual, probes = cell.cycles["flag"].iloc[:cycle], partial(_always, cell), []
+        if not cell.until(cycle).cycles["flag"].equals(flags):
             continue
-        probes = []
-        for usual, cause in ((cell, LATER), (past, OWN)):
-            version = partial(_always, usual)
-            for changed in (rewritten(usual, cycle, factor, cause == OWN) for factor in FACTORS):
-                if changed.cycles["flag"].iloc[:cycle].equals(flags):
-                    probes.append(_Probe(version, partial(_always, changed), cause))
+        for (change, cause), factor in product(((rewritten, LATER), (_remeasured, OWN)), FACTORS):
+            changed = change(cell, cycle, factor)
+            if changed.cycles["flag"].iloc[:cycle].equals(flags):
+                probes.append(_Probe(usual, partial(_always, changed), cause))
         if {probe.cause for probe in probes} == {LATER, OWN}:
             return cycle, [_cut_probe(cell, cycle), *probes]
     raise NotApplicable(f"{cell.name} has no run of unflagged cycles for the leak check.")
