@@ -19,6 +19,8 @@ LEAST_CHECK_UPS = 3  # each stands for many cycles
 _RECENT_CYCLES, _RECENT_SHARE = 10, 0.2
 _LEAST_TIME = 0.01  # cycles: keeps the pace of a sudden drop finite
 
+State = tuple[float, ...]  # age, peak, level, regained, and the pace at each of `SHARES`
+
 
 def sound_capacities(cell: Cell) -> tuple[Array, Array]:
     """The numbers and the capacities of the unflagged cycles."""
@@ -75,13 +77,14 @@ class Fade:
     units: tuple[str, str] = ("Ah", CYCLES)
     regained: float = 0.0
     record: Record = field(default=_NO_RECORD, repr=False, compare=False)
+    _states: dict[int, State] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(cls, cell: Cell) -> "Fade":
         """From a cell with at least one unflagged cycle. A median of three removes lone lows."""
         cycles, q = sound_capacities(cell)
         smooth = q.copy()
-        smooth[1:-1] = np.median([q[:-2], q[1:-1], q[2:]], axis=0)
+        smooth[1:-1] = q[1:-1].clip(np.minimum(q[:-2], q[2:]), np.maximum(q[:-2], q[2:]))
         now = last = len(capacities_and_flags(cell)[0])
         if cycles[-1] < now and (
             study_of(cell).apart[int(cycles[-1]) :].any() or has_check_ups(cell)
@@ -99,6 +102,18 @@ class Fade:
         smooth[-1] = self.record.capacities[count - 1]
         lows, levels, level, regained = _record_lows(ages, smooth)
         return Fade(lows, levels, ages[-1], level, smooth[-1], 0.0, self.units, regained)
+
+    @property
+    def state(self) -> State:
+        """All that a forecast reads of it."""
+        paces = self.paces(self.age, self.level).tolist()
+        return (self.age, self.levels[0], self.level, self.regained, *paces)
+
+    def state_after(self, count: int) -> State:
+        """The `state` of `after`. It is kept, since a sibling serves many forecasts."""
+        if count not in self._states:
+            self._states[count] = self.after(count).state
+        return self._states[count]
 
     def end(self, eol_ah: float) -> float | None:
         """The age at which the capacity first crossed below the threshold; None if it has not.

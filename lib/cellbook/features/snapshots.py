@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellbook.arrays import Array
-from cellbook.features.fade import SHARES, Fade
+from cellbook.features.fade import SHARES, Fade, State
 
 # Near the end of life, errors that are a share of the cycles left stop mattering. Adding this share
 # of the age to them, or of the way to the margin, keeps their logarithms from running away.
@@ -44,7 +44,16 @@ class Snapshots:
     @classmethod
     def of(cls, fades: Iterable[Fade], eol_ah: float) -> "Snapshots":
         """Of each of these fades, as it stands."""
-        rows = [(f.age, f.levels[0], f.level, f.regained, *f.paces(f.age, f.level)) for f in fades]
+        return cls._from_states([fade.state for fade in fades], eol_ah)
+
+    @classmethod
+    def after(cls, fades: Iterable[Fade], counts: Iterable[int], eol_ah: float) -> "Snapshots":
+        """Of each of these fades, as it stood after its count of unflagged cycles."""
+        pairs = zip(fades, counts, strict=True)
+        return cls._from_states([fade.state_after(int(count)) for fade, count in pairs], eol_ah)
+
+    @classmethod
+    def _from_states(cls, rows: list[State], eol_ah: float) -> "Snapshots":
         table = np.reshape(rows, (-1, 4 + len(SHARES)))
         age = np.maximum(table[:, 0], np.finfo(float).eps)
         way, margin = np.maximum(table[:, 1:3] - eol_ah, 1e-6 * eol_ah).T
@@ -135,7 +144,6 @@ class Examples:
         ]
         sibling = order.repeat([len(own) for own in counts])
         count = np.concatenate([np.empty(0, dtype=int), *counts])
-        thens = (fleet[j].after(n) for j, n in zip(sibling, count, strict=True))
-        snapshots = Snapshots.of(thens, eol_ah)
+        snapshots = Snapshots.after((fleet[j] for j in sibling), count, eol_ah)
         censored = np.array([end is None for end in ends], dtype=bool)[sibling]
         return cls(snapshots, sibling, count, spans[sibling] - snapshots.age, censored)

@@ -1,6 +1,6 @@
 """Our forecast of remaining life: a cell's own fade, corrected by what its siblings went on to do.
 
-Read the steps in this order: `life_prior`, `life_process`, `life_halfway`, `life_indicators`.
+Read the steps in this order: `life_prior`, `life_process`, `life_opinions`, `life_indicators`.
 """
 
 import copy
@@ -25,15 +25,15 @@ from cellbook.methods.life_checks import check_threshold as check_threshold
 from cellbook.methods.life_checks import threshold_from as threshold_from
 from cellbook.methods.life_forecast import Forecast as Forecast
 from cellbook.methods.life_forecast import median_left
-from cellbook.methods.life_halfway import Halfway
 from cellbook.methods.life_indicators import Readings, correct
+from cellbook.methods.life_opinions import Opinions
 from cellbook.methods.life_prior import MOST_AGES, prior_error, prior_mean, shows_fade
 from cellbook.methods.life_process import MOST_SNAPSHOTS, LifeProcess
 from cellbook.methods.life_settings import Settings, learnt
 from cellbook.methods.vote import stages as stages
 from cellbook.models.neighbours import Mixture
 
-MOST_SIBLINGS = 200  # more would leave each fewer than four snapshots ...
+MOST_SIBLINGS = 200  # more would leave each fewer than three snapshots ...
 MOST_ALIKE = 50  # ... so of a larger fleet, this many are used: those whose fade is most alike
 MOST_LIVES = 2  # a forecast may outlast the longest sibling by this factor, if not by its own fade
 # A curve joins the times to these shares of the capacity lost. Each is a forecast of its own, so
@@ -85,11 +85,11 @@ class Outlook:
 
 
 class _Fitted(NamedTuple):
-    """The process and the halfway rule on the siblings at these positions in a fleet."""
+    """The process and the other opinions on the siblings at these positions in a fleet."""
 
     positions: list[int]
     process: LifeProcess
-    halfway: Halfway
+    opinions: Opinions
 
     @classmethod
     def on(
@@ -103,11 +103,10 @@ class _Fitted(NamedTuple):
         if len(fleet) > MOST_SIBLINGS:  # a fleet this large asks for many forecasts
             most //= 2
         process = LifeProcess([fleet[j] for j in positions], eol_ah, settings, most)
-        return cls(positions, process, Halfway(process))
+        return cls(positions, process, Opinions(process))
 
     def outlook(self, now: Snapshots) -> Outlook:
-        mean = self.halfway.blend(now, self.process.mean(now))
-        return self.bounded(now.age[0], mean[0], self.process.error(now)[0])
+        return self.bounded(now.age[0], self.opinions.mean(now)[0], self.process.error(now)[0])
 
     def bounded(self, age: float, mean: float, error: float) -> Outlook:
         most = max(MOST_AGES, MOST_LIVES * self.process.lives.max() / age)
@@ -118,30 +117,37 @@ def _alone(now: Snapshots, settings: Settings) -> Outlook:
     return Outlook(now.age[0], prior_mean(now, settings)[0], prior_error(now, settings)[0])
 
 
-def _of_use(own: Fade, fleet: Sequence[Fade], eol_ah: float) -> list[int]:
-    """The positions of the siblings that have fallen lower than the cell, or have grown older."""
-    further = [
-        j
-        for j, fade in enumerate(fleet)
-        if fade.units == own.units and (fade.levels[-1] < own.level or fade.age > own.age)
-    ]
-    if len(further) > MOST_SIBLINGS:
+def _further(own: Fade, fade: Fade) -> bool:
+    """Whether a sibling has fallen lower than the cell, or has grown older."""
+    return bool(fade.levels[-1] < own.level or fade.age > own.age)
+
+
+def _of_use(own: Fade, fleet: Sequence[Fade], eol_ah: float) -> tuple[list[int], int]:
+    """The positions of the siblings to learn from, and how many of them have got `_further`.
+
+    If none has, they say nothing of the cell's future, and none is taken.
+    """
+    chosen = [j for j, fade in enumerate(fleet) if fade.units == own.units]
+    if len(chosen) > MOST_SIBLINGS:
+        chosen = [j for j in chosen if _further(own, fleet[j])]
         ages = own.age * np.array([0, 0.5, 1])
-        fades = [*(fleet[j] for j in further), own]
+        fades = [*(fleet[j] for j in chosen), own]
         levels = np.array([np.interp(ages, fade.ages, fade.levels) for fade in fades])
         unlike = np.linalg.norm(levels[:-1] - levels[-1], axis=1)
-        further = sorted(further[k] for k in unlike.argsort(kind="stable")[:MOST_ALIKE])
-    return [j for j in further if living_counts(fleet[j], eol_ah)]
+        chosen = sorted(chosen[k] for k in unlike.argsort(kind="stable")[:MOST_ALIKE])
+    chosen = [j for j in chosen if living_counts(fleet[j], eol_ah)]
+    count = sum(_further(own, fleet[j]) for j in chosen)
+    return chosen if count else [], count
 
 
 def _outlook(
     own: Fade, fleet: Sequence[Fade], eol_ah: float, settings: Settings, most: int
 ) -> tuple[Outlook, int]:
-    """A forecast from capacities that is fitted for this once, and the siblings that it used."""
-    now, positions = Snapshots.of([own], eol_ah), _of_use(own, fleet, eol_ah)
+    """A forecast from capacities that is fitted for this once, and the siblings of use to it."""
+    now, (positions, count) = Snapshots.of([own], eol_ah), _of_use(own, fleet, eol_ah)
     if not positions:
         return _alone(now, settings), 0
-    return _Fitted.on(fleet, positions, eol_ah, settings, most).outlook(now), len(positions)
+    return _Fitted.on(fleet, positions, eol_ah, settings, most).outlook(now), count
 
 
 def log_life(own: Fade, fleet: Iterable[Fade], eol_ah: float) -> tuple[Mixture, int]:
@@ -169,7 +175,7 @@ class LifeModel:
     def fit(self, fleet: Iterable[Cell], eol_ah: float) -> Self:
         """Keep the fade of each sibling that has enough unflagged cycles."""
         cells = [cell for cell in fleet if can_be_sibling(cell)]
-        return self._hold([Readings(cell, Fade.of(cell)) for cell in cells], eol_ah)
+        return self._hold([Readings(cell) for cell in cells], eol_ah)
 
     def _hold(self, siblings: list[Readings], eol_ah: float) -> Self:
         self._siblings, self.eol_ah_ = siblings, eol_ah
@@ -186,21 +192,23 @@ class LifeModel:
         """The cycles that this cell has left."""
         if has_ended(past, self.eol_ah_):
             return Forecast(0, 0)
-        own = self._fade(past)
-        now, fitted = Snapshots.of([own], self.eol_ah_), self._fitted_for(own)
+        check_enough(past)
+        readings = Readings(past)
+        own = readings.fade
+        positions, count = _of_use(own, self.fleet_, self.eol_ah_)
+        now, fitted = Snapshots.of([own], self.eol_ah_), self._fitted_on(positions)
         names: tuple[str, ...] = ()
         outlook = fitted.outlook(now) if fitted else _alone(now, self.settings)
         if fitted and self.indicators:
             siblings = [self._siblings[j] for j in fitted.positions]
-            if found := correct(fitted.process, siblings, Readings(past, own), outlook.mean):
+            if found := correct(fitted.process, siblings, readings):
                 outlook, names = fitted.bounded(outlook.age, found.mean, found.error), found.names
-        count = len(fitted.positions) if fitted else 0
         note = "" if names or shows_fade(own, self.eol_ah_) else _no_evidence(count)
         return Forecast(median_left(outlook, own.since), count, outlook, own.since, names, note)
 
-    def _fitted_for(self, own: Fade) -> _Fitted | None:
+    def _fitted_on(self, positions: list[int]) -> _Fitted | None:
         """The last fit serves again while the same siblings are of use."""
-        if not (positions := _of_use(own, self.fleet_, self.eol_ah_)):
+        if not positions:
             return None
         last = self._fitted
         if last and (last.positions, last.process.eol_ah) == (positions, self.eol_ah_):
@@ -211,7 +219,8 @@ class LifeModel:
 
     def curve(self, past: Cell, steps: int) -> Array:
         """The capacities of the next cycles: the median time to each lower level, inverted."""
-        own = self._fade(past)
+        check_enough(past)
+        own = Fade.of(past)
         times, levels = [0.0], [own.level]
         for level in own.level * (1 - CURVE_LOSSES):
             outlook, _ = _outlook(own, self.fleet_, level, self.settings, CURVE_SNAPSHOTS)
@@ -223,11 +232,6 @@ class LifeModel:
         ahead = own.since + np.arange(1, steps + 1)
         beyond = pace * np.maximum(ahead - times[-1], 0)
         return np.maximum(np.interp(ahead, times, levels) - beyond, 0)
-
-    @staticmethod
-    def _fade(past: Cell) -> Fade:
-        check_enough(past)
-        return Fade.of(past)
 
 
 def _no_evidence(siblings: int) -> str:

@@ -21,11 +21,10 @@ from cellbook.models.process import Candidates, at_each_noise, exponential
 LEAST_SIBLINGS = 8  # with fewer, some indicator will follow their lives by chance
 SHARED = 0.8  # of the siblings must have an indicator; the others get its median
 MOST_GUESSED = 0.5  # of a sibling's life: beyond this it says more of the forecast than of itself
-LAST_VALUES = 3  # their median stands for an indicator, so one bad cycle does not
+LAST_VALUES = 5  # their median stands for an indicator, so two bad cycles do not
 FENCE = 2  # values further than this many times the siblings' usual range outside it are cut back
 USUAL = (5, 95)  # the percentiles that bound that range
-# Each kernel is an exponential one of this length, in deviations, with or without a linear one.
-KERNELS = ((1, False), (3, False), (1, True), (3, True), (np.inf, True))
+LENGTH = 3  # of the kernel, in deviations: most of a fleet's range, so it only bends a line
 NOISES = np.geomspace(0.003, 3, 7)  # variances beside a kernel's: from none to speak of, to all
 RECALIBRATION = 0.1  # the same, of a shift and a stretch of the forecasts from capacities
 LEAST_ODDS = 3  # of the evidence for the indicators: the usual least that is worth a mention
@@ -33,10 +32,10 @@ _MEAN_SIZE = (2 / np.pi) ** 0.5  # of a normal error, in deviations
 
 
 class Readings:
-    """A cell's indicators in its unflagged cycles."""
+    """A cell's fade, and its indicators in its unflagged cycles."""
 
-    def __init__(self, cell: Cell, fade: Fade) -> None:
-        self._cell, self.fade = cell, fade
+    def __init__(self, cell: Cell) -> None:
+        self._cell, self.fade = cell, Fade.of(cell)
 
     @cached_property
     def _table(self) -> tuple[dict[str, int], Array, np.ndarray]:
@@ -77,7 +76,7 @@ class Correction(NamedTuple):
 
 
 def correct(
-    process: LifeProcess, fleet: Sequence[Readings], own: Readings, mean: float
+    process: LifeProcess, fleet: Sequence[Readings], own: Readings
 ) -> Correction | None:
     """A forecast from capacities, corrected; None if no shared indicator tells of life."""
     age, ages = own.fade.age, own.last_ages()
@@ -88,13 +87,15 @@ def correct(
     names, values = _shared(cells, ages)
     if not names:
         return None
-    counts = [int(count_at(cell.fade, age)) for cell in cells]
-    thens = [cell.fade.after(count) for cell, count in zip(cells, counts, strict=True)]
-    then = Snapshots.of(thens[:-1], process.eol_ah)
+    fades = [cell.fade for cell in cells[:-1]]
+    then = Snapshots.after(fades, (int(count_at(fade, age)) for fade in fades), process.eol_ah)
+    now = Snapshots.of([own.fade], process.eol_ah)
+    mean = process.mean(now)[0]
     forecasts = np.append(process.mean_without(then, np.array(alive)), mean)
     errors = target(process.lives[alive] - then.age, then.age) - forecasts[:-1]
     firsts = np.array([cell.fade.record.capacities[0] for cell in cells])
-    when_new = np.column_stack([firsts, [fade.levels[0] for fade in thens] - firsts])
+    peaks = np.append(then.way, now.way) + process.eol_ah
+    when_new = np.column_stack([firsts, peaks - firsts])
     found = regress(standardised(values), standardised(when_new), forecasts, errors)
     return found and Correction(mean + found[0], found[1], names)
 
@@ -134,39 +135,36 @@ def standardised(values: Array) -> Array:
     return (values - values[:-1].mean(axis=0)) / deviation
 
 
+def kernel(inputs: Array) -> Array:
+    """A linear kernel, which carries a trend beyond the siblings, and an exponential one."""
+    x = inputs / np.sqrt(inputs.shape[1])  # so that more inputs do not make cells more unlike
+    return x @ x.T + exponential(x / LENGTH, x / LENGTH)
+
+
 def regress(
     indicators: Array, when_new: Array, forecasts: Array, errors: Array
 ) -> tuple[float, float] | None:
     """The last row's error and the mean size of what remains, or None if the evidence is weak.
 
-    The kernels and noises are averaged by their evidence. They read all the indicators, or only
-    the one that follows the errors best: it may be one among many that say nothing.
+    Processes are averaged by their evidence. They differ in their noise, and read all the
+    indicators or only the one that follows the errors best: it may be one among many that say
+    nothing. Against them stand a process without indicators, and no correction at all.
     """
     if not errors.std() > 0:
         return None
     centred = (forecasts - forecasts[:-1].mean()) / errors.std()
     recalibration = RECALIBRATION * (1 + np.outer(centred, centred))
 
-    def tried(inputs: Array, kernels: Sequence[tuple[float, bool]], prior: float) -> Candidates:
-        x = inputs / np.sqrt(inputs.shape[1])
-        each = [
-            at_each_noise(
-                recalibration + exponential(x / length, x / length) + linear * x @ x.T,
-                errors,
-                NOISES,
-            )
-            for length, linear in kernels
-        ]
-        evidence, means, variances = np.hstack(each)
-        return Candidates(evidence + np.log(prior / len(evidence)), means, variances)
+    def tried(inputs: Array, prior: float) -> Candidates:
+        found = at_each_noise(recalibration + kernel(inputs), errors, NOISES)
+        return found._replace(evidence=found.evidence + np.log(prior / len(NOISES)))
 
     best = np.abs(errors @ indicators[:-1]).argmax()
-    smooth = [(3, True)]
-    together = tried(np.hstack([indicators, when_new]), KERNELS, 1 / 2)
-    single = tried(indicators[:, [best]], smooth, 1 / 2 / indicators.shape[1])
+    together = tried(np.hstack([indicators, when_new]), 1 / 2)
+    single = tried(indicators[:, [best]], 1 / 2 / indicators.shape[1])
     evidence, means, variances = np.hstack([together, single])
-    plain = -len(errors) * np.log(np.mean(errors**2)) / 2 + np.log(1 / 2)
-    without = np.append(tried(when_new, smooth, 1 / 2).evidence, plain)
+    uncorrected = -len(errors) * np.log(np.mean(errors**2)) / 2 + np.log(1 / 2)
+    without = np.append(tried(when_new, 1 / 2).evidence, uncorrected)
     if logsumexp(evidence) - logsumexp(without) < np.log(LEAST_ODDS):
         return None
     weights = softmax(evidence)
