@@ -15,7 +15,7 @@
 #
 # **You will learn** to design a test that cannot leak, to score a forecast by more than its mean error, to tell a
 # difference from a draw, and to recognise three common ways of fooling yourself. **You need** the {doc}`primer <primer>`, and
-# the mean and standard deviation of a sample. Allow 45 minutes to read, and about two to run.
+# the mean and standard deviation of a sample. Allow 45 minutes to read, and about three to run.
 #
 # ```{admonition} The result
 # - **State of health.** Within NASA's cells ours errs by {glue:text}`nasa_within_ours` points from a whole charge, the best of
@@ -33,7 +33,7 @@
 quick = False
 simulated = False
 cell_names = ["B0005", "B0006", "B0007", "B0018", "CS2_8", "CS2_33", "CS2_35"]
-every = 2  # of the large fleets, forecast every second cell; 1 is all
+every = 3  # of the large fleets, forecast every third cell; 1 is all
 section_names = [  # only the section on large fleets needs these
     "tongji-nca",
     "xjtu",
@@ -370,7 +370,7 @@ chapter.figure(
 # moment, with the life that it then had left.
 #
 # Extra-trees
-# : Many regression trees, each of which splits the snapshots at random cuts. The forecast is their mean, and the interval runs from
+# : Thirty regression trees, each of which splits up to 800 snapshots at random cuts. The forecast is their mean, and the interval runs from
 #   the 5% to the 95% point of the single trees. They need next to no tuning, which makes them a hard rival for any new method.
 #
 # Nearest cells
@@ -418,7 +418,7 @@ for ax, (name, limit) in zip(axes.flat, DATASETS["nasa"].items(), strict=True):
     pasts = [nasa[name].until(n) for n in origins(end, budgets["nasa"].origins)]
     track(ax, backtest(makers["cellbook"]().fit(fleet, limit), pasts), end)
     for method, colour in {
-        "liu2013": COLOURS[0],
+        "extra-trees": COLOURS[0],
         "same capacity": COLOURS[2],
     }.items():
         rul = backtest(makers[method]().fit(fleet, limit), pasts)["rul"]
@@ -427,7 +427,7 @@ for ax, (name, limit) in zip(axes.flat, DATASETS["nasa"].items(), strict=True):
 legend_below(figure)
 chapter.figure(
     figure,
-    "Our forecasts and their intervals, beside two rivals. A gap is a forecast that never crossed.",
+    "Our forecasts and their intervals, beside two rivals.",
     "Cycles left against the starting cycle for four cells, with a band that narrows towards the end.",
 )
 
@@ -502,7 +502,7 @@ chapter.table(table.rename_axis(["Method", "Reason"]), "Not applicable")
 # Tongji University's NCA cells and Xi'an Jiaotong University's (XJTU) NCM cells, as prepared by {cite:t}`wang2024`, and the LFP cells
 # of {cite:t}`severson2019`. They come as capacities and indicators, without samples. So only the forecasters take part, and of
 # those liu2013 is left out for its time. For the same reason, one cell in {glue:text}`every` is forecast here, counting down each fleet's list, while all
-# serve as siblings. Set `every = 1` at the top to forecast them all.
+# serve as siblings. Set `every = 1` at the top to forecast them all, and some of the draws will be decided.
 #
 # A full fleet and a cell in mid-life is the easy case. People most want a forecast when they have few siblings, or when little
 # fade shows. So each cell is forecast under four conditions:
@@ -535,7 +535,7 @@ fleets, fleet_rows = {}, []
 for name, (parts, eol_ah) in FLEETS.items():
     fleet = [cell for part in parts for cell in chapter.load_fleet(part)]
     if quick or chapter.simulated:
-        fleet = fleet[:: len(fleet) // 8]
+        fleet = fleet[:: len(fleet) // 9][:9]
     fleets[name] = fleet
     fleet_rows += summary(run(name, fleet, [eol_ah] * len(fleet), budget))
 chapter.keep("benchmark", fleet_rows, add=True)
@@ -564,7 +564,7 @@ table = pd.DataFrame(
             "Of those, just short of it": ours_on(
                 name, "across", "nearly_whole_cells"
             ),
-            "Tested but censored": ours_on(name, "across", "censored_cells"),
+            "Forecast, but censored": ours_on(name, "across", "censored_cells"),
         }
         for name, fleet in fleets.items()
     }
@@ -669,7 +669,7 @@ chapter.figure(
 # %% [markdown]
 # ### The intervals
 #
-# An honest forecast widens its interval as its evidence thins. So along a row the coverage should stay near 90%, and the width should grow.
+# An honest forecast widens its interval as its evidence thins. So along a row the coverage should stay near 90%, while the width is least under *All*.
 
 # %% tags=["hide-input"]
 value = large.pivot_table("value", KEYS, "metric").dropna(subset="coverage_percent")

@@ -1,6 +1,7 @@
 """One test of all methods: choose them, and hand out the jobs through joblib."""
 
 import difflib
+import math
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 from cellbook.data.cell import Cell, without_samples
 from cellbook.errors import InputError
@@ -44,7 +45,7 @@ SPLITS = ("within", "across")
 MOST_SAMPLES = 5_000_000  # in a set whose siblings keep their curves for a reader's forecaster
 MOST_CHECKS = 10  # cells on which the leak check is tried, until it runs through on one
 CHECK_SIBLINGS = 10  # that an estimator learns from in the leak check
-JOBS, MOST_CASES = 8, 32  # a set's cells go out in so many jobs for life, or in jobs of this size
+JOBS_EACH, MOST_CASES = 2, 32  # jobs of forecasts for each worker, and cells in one at most
 
 What = tuple[str, str, str, str]  # task, split, method, inputs
 Record = tuple[What, int, int, Outcome]  # what was run, cell, seed
@@ -232,7 +233,9 @@ class _Test:
         if contenders and self.plan.conditions:
             inputs = {method: each.inputs for method, each in contenders.items()}
             cases = self._cases(with_curves=False)
-            size = min(max(len(cases) // JOBS, 1), MOST_CASES)
+            size = min(
+                max(math.ceil(len(cases) / (JOBS_EACH * effective_n_jobs(-1))), 1), MOST_CASES
+            )
             yield from _life(self._dispatch(contenders), cases, self.plan, inputs, size)
 
     # A reader's method
