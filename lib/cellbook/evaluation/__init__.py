@@ -5,4 +5,5 @@ In: cells, methods and their results. Out: scores and verdicts. Read `metrics` a
 `benchmark`, `summaries` and `cluster`, and a reader's method enters it by `submissions`,
 `portable`, `admission` and `leaks`; the health report is `assessment` and `diagnostics`; many cells
 at once are `fleet` and `outliers`; the verdicts on the papers are `claims` and `ledger`.
+`learning` sets the constants of our own forecast.
 """

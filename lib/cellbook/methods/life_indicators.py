@@ -1,7 +1,7 @@
 """What indicators add to a forecast: a second process, with one point for each sibling.
 
 Every sibling is forecast from its capacities as it stood at the cell's present age. The process
-learns, from the indicators at that age, where those forecasts went wrong.
+learns, from the indicators at that age, to do better.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from cellbook.arrays import Array
 from cellbook.data.cell import Cell, indicators_of
 from cellbook.features.fade import Fade
 from cellbook.features.snapshots import Snapshots, count_at, target
+from cellbook.methods.life_opinions import LEAST_PROGRESS
 from cellbook.methods.life_process import LifeProcess
 from cellbook.models.process import Candidates, at_each_noise, exponential
 
@@ -24,7 +25,7 @@ MOST_GUESSED = 0.5  # of a sibling's life: beyond this it says more of the forec
 LAST_VALUES = 5  # their median stands for an indicator, so two bad cycles do not
 FENCE = 2  # values further than this many times the siblings' usual range outside it are cut back
 USUAL = (5, 95)  # the percentiles that bound that range
-LENGTH = 3  # of the kernel, in deviations: most of a fleet's range, so it only bends a line
+LENGTH = 10  # of the kernel, in deviations: well beyond a fleet's range, so it only bends a line
 NOISES = np.geomspace(0.003, 3, 7)  # variances beside a kernel's: from none to speak of, to all
 RECALIBRATION = 0.1  # the same, of a shift and a stretch of the forecasts from capacities
 LEAST_ODDS = 3  # of the evidence for the indicators: the usual least that is worth a mention
@@ -92,12 +93,13 @@ def correct(
     now = Snapshots.of([own.fade], process.eol_ah)
     mean = process.mean(now)[0]
     forecasts = np.append(process.mean_without(then, np.array(alive)), mean)
-    errors = target(process.lives[alive] - then.age, then.age) - forecasts[:-1]
+    targets = target(process.lives[alive] - then.age, then.age)
     firsts = np.array([cell.fade.record.capacities[0] for cell in cells])
     peaks = np.append(then.way, now.way) + process.eol_ah
     when_new = np.column_stack([firsts, peaks - firsts])
-    found = regress(standardised(values), standardised(when_new), forecasts, errors)
-    return found and Correction(mean + found[0], found[1], names)
+    young = bool(now.progress[0] < LEAST_PROGRESS)
+    found = regress(standardised(values), standardised(when_new), forecasts, targets, young)
+    return found and Correction(*found, names)
 
 
 def _alive_at(process: LifeProcess, age: float) -> list[int]:
@@ -142,30 +144,38 @@ def kernel(inputs: Array) -> Array:
 
 
 def regress(
-    indicators: Array, when_new: Array, forecasts: Array, errors: Array
+    indicators: Array, when_new: Array, forecasts: Array, targets: Array, young: bool
 ) -> tuple[float, float] | None:
-    """The last row's error and the mean size of what remains, or None if the evidence is weak.
+    """The last row's target and the mean size of its error, or None if the evidence is weak.
 
-    Processes are averaged by their evidence. They differ in their noise, and read all the
-    indicators or only the one that follows the errors best: it may be one among many that say
-    nothing. Against them stand a process without indicators, and no correction at all.
+    Processes of several noises are averaged by their evidence. They correct the forecasts from
+    capacities: by all the indicators, or by the one that follows their errors best, which may be
+    one among many that say nothing. For a `young` cell, whose fade says little, one also starts
+    afresh. Against them stand a correction without indicators, and none at all.
     """
-    if not errors.std() > 0:
+    errors = targets - forecasts[:-1]
+    if not (errors.std() > 0 and targets.std() > 0):
         return None
     centred = (forecasts - forecasts[:-1].mean()) / errors.std()
     recalibration = RECALIBRATION * (1 + np.outer(centred, centred))
 
-    def tried(inputs: Array, prior: float) -> Candidates:
-        found = at_each_noise(recalibration + kernel(inputs), errors, NOISES)
-        return found._replace(evidence=found.evidence + np.log(prior / len(NOISES)))
+    def tried(covariance: Array, start: Array, prior: float) -> Candidates:
+        evidence, mean, variance = at_each_noise(covariance, targets - start[:-1], NOISES)
+        return Candidates(evidence + np.log(prior / len(NOISES)), start[-1] + mean, variance)
 
-    best = np.abs(errors @ indicators[:-1]).argmax()
-    together = tried(np.hstack([indicators, when_new]), 1 / 2)
-    single = tried(indicators[:, [best]], 1 / 2 / indicators.shape[1])
-    evidence, means, variances = np.hstack([together, single])
+    everything = kernel(np.hstack([indicators, when_new]))
+    best = kernel(indicators[:, [np.abs(errors @ indicators[:-1]).argmax()]])
+    processes = [
+        tried(everything + recalibration, forecasts, 1),
+        tried(best + recalibration, forecasts, 1 / indicators.shape[1]),
+    ]
+    if young:
+        processes.append(tried(everything, np.full_like(forecasts, targets.mean()), 1))
+    evidence, means, variances = np.hstack(processes)
+    evidence -= np.log(len(processes))
     uncorrected = -len(errors) * np.log(np.mean(errors**2)) / 2 + np.log(1 / 2)
-    without = np.append(tried(when_new, 1 / 2).evidence, uncorrected)
-    if logsumexp(evidence) - logsumexp(without) < np.log(LEAST_ODDS):
+    without = tried(kernel(when_new) + recalibration, forecasts, 1 / 2).evidence
+    if logsumexp(evidence) - logsumexp(np.append(without, uncorrected)) < np.log(LEAST_ODDS):
         return None
     weights = softmax(evidence)
     mean = weights @ means

@@ -4,7 +4,6 @@ import base64
 import hashlib
 import json
 import os
-import tempfile
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -18,6 +17,7 @@ import platformdirs
 from cellbook.data.cell import Cell
 from cellbook.data.indicators import NO_INDICATORS, Indicators
 from cellbook.data.storage.files import walk
+from cellbook.scratch import scratch
 
 FORMAT_VERSION = 3  # adds units, labels and ages; a file of format 2 reads as one without them
 READERS = Path(__file__).parents[1]  # the whole of `cellbook.data`
@@ -105,7 +105,7 @@ def write(key: str, cells: list[Cell]) -> None:
     path = _path(key)
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            draft = Path(scratch) / "draft"
+        with scratch(path.parent) as folder:
+            draft = folder / "draft"
             pq.write_table(table, draft, use_dictionary=False, write_page_checksum=True)
             draft.replace(path)
