@@ -12,7 +12,7 @@ from cellbook.methods.life_prior import prior_error, prior_mean
 from cellbook.methods.life_settings import Settings
 from cellbook.models.process import Posterior, exponential
 
-MOST_SNAPSHOTS = 700  # of a whole fleet: the cost grows with their cube
+MOST_SNAPSHOTS = 800  # of a whole fleet: the cost grows with their cube
 MOST_EACH = 20  # one for each 5% of a life; closer ones say the same
 WITNESSES = 30  # siblings whose errors set the width: enough to know it within a fifth
 TYPICAL_WITNESSES = 2  # `Settings.spread` counts as this many more, lest a few agree by chance
