@@ -190,7 +190,8 @@ def by_cell(keys, **wanted):
     table = (
         pick(scores, **wanted).groupby([*keys, "cell"], sort=False)["value"].mean()
     )
-    table = table.unstack(sort=False).dropna(how="all")
+    rows, cells = table.index.droplevel("cell").unique(), table.index.unique("cell")
+    table = table.unstack().reindex(index=rows, columns=cells).dropna(how="all")
     return table.set_axis([", ".join(np.atleast_1d(key)) for key in table.index])
 
 
