@@ -113,6 +113,9 @@ def run(
             record for pair in zip(submitted, kinds, strict=True) for record in test.reader(*pair)
         ]
         records = [*test.estimators(chosen), *test.forecasters(contenders), *readers]
+    # Method by method: pandas 2.2 misplaces other orders in a notebook's `unstack(sort=False)`.
+    places = {key: place for place, key in enumerate(dict.fromkeys(each[0] for each in records))}
+    records.sort(key=lambda each: (places[each[0]], each[1]))
     rows = [
         [task, split, dataset, method, inputs, cells[k].name, seed, *score, run.seconds, run.note]
         for (task, split, method, inputs), k, seed, run in records
