@@ -26,7 +26,7 @@ os.environ.pop("CELLBOOK_MIRROR", None)
 REAL_DATA = os.environ.pop("CELLBOOK_DATA", "")
 
 # In parallel these start first, so that no worker is left alone with one of them at the end.
-LONGEST_FILES = ["test_site.py", "test_build.py", "test_plain_tools.py", "test_wheel.py"]
+LONGEST_FILES = ["test_site", "test_build", "test_plain_tools", "test_wheel", "test_platforms"]
 
 
 def pytest_configure(config):
@@ -43,7 +43,7 @@ def pytest_collection_modifyitems(config, items):
         # Tests of publishing start kernels; the short files of the rest fill the last gaps.
         items.sort(
             key=lambda item: (
-                places.get(item.path.name, len(places)),
+                places.get(item.path.stem, len(places)),
                 item.path.parent.name not in ("publishing", "running", "course", "site"),
             )
         )

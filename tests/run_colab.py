@@ -12,10 +12,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 from run_released import STAND_INS
@@ -111,9 +113,9 @@ def filled_in(name: str, whole: bool, quick: bool) -> NotebookNode:
 
 
 def complaints(notebook: NotebookNode) -> list[str]:
-    """The first error, the warnings, and stand-ins where measurements are required."""
+    """The error, the warnings, and stand-ins where measurements are required."""
     outputs = [(cell.id, each) for cell in notebook.cells for each in cell.get("outputs", [])]
-    found = [f"{at}: {each.ename}: {each.evalue}" for at, each in outputs if "ename" in each][:1]
+    found = [f"{at}: {each.ename}: {each.evalue}" for at, each in outputs if "ename" in each]
     for at, each in outputs:
         said = re.findall(r"^(?:.*\w+Warning: |ERROR).*", each.get("text", ""), re.MULTILINE)
         found += [f"{at}: {line}" for line in said]
@@ -160,7 +162,8 @@ def main() -> list[str]:
         first.cells.insert(0, new_code_cell(AS_IN_COLAB))
         for name, notebook in notebooks.items():
             start = time.monotonic()
-            NotebookClient(notebook, kernel_name="colab", allow_errors=True).execute(cwd=scratch)
+            with suppress(CellExecutionError):  # the notebook holds the error
+                NotebookClient(notebook, kernel_name="colab").execute(cwd=scratch)
             nbformat.write(notebook, ran / f"{name}.ipynb")
             faults += (found := [f"{name}, {each}" for each in complaints(notebook)])
             seconds = time.monotonic() - start
