@@ -11,18 +11,18 @@
 #
 # Five papers have taught us what carries information and what only seems to. This chapter builds two
 # small methods from those lessons: one estimates SOH from the charge before a discharge, and the other
-# forecasts life from capacities alone. The second is what `cellbook.forecast` runs.
+# forecasts life from a cell's capacities and those of other cells. The second is what `cellbook.forecast` runs.
 #
-# **You will learn** to start a regression from a conservation law, to choose settings by a validation
-# that imitates the real task, and to turn a few sibling cells into a probability distribution. **You
-# need** the {doc}`primer <primer>`, least squares and the normal distribution. Allow 35 minutes to
-# read, and one to run.
+# **You will learn** to start a regression from a conservation law or a straight line, to choose settings by a validation
+# that imitates the real task, to correct a forecast with a Gaussian process on other cells, and to measure how wide its interval must be. **You
+# need** the {doc}`primer <primer>`, least squares, and the Gaussian process of {doc}`wang2022 <wang2022>`. Allow 70 minutes to
+# read, and half of one to run. The two methods can be read apart.
 #
 # ```{admonition} Chosen in hindsight
 # :class: warning
-# Each fit below sees training data only. But we settled the *form* of both methods, and their
-# twenty or so constants, while looking at their errors on the NASA and CALCE cells and on a public fleet from
-# Tongji University. So their scores on those cells flatter them.
+# Each fit below sees training data only. But we settled the *form* of both methods, and the constants that are not learnt,
+# while looking at their errors on the cells of the {doc}`fair test <benchmark>`, except for Severson's two test sets. So their scores there flatter them.
+# The halfway forecast, for one, was kept because it does well on NASA's cells.
 # Nothing in them names a data set: the test that counts is {doc}`your own cell <own_cell>`.
 # ```
 
@@ -44,17 +44,8 @@ if not simulated and lacks_data(cell_names):
 # %% tags=["hide-cell"]
 import numpy as np
 import pandas as pd
-import sympy as sp
-from scipy.stats import norm
 
 import cellbook
-from cellbook.data.simulate import simulated_fleet
-from cellbook.evaluation.prognostics import backtest, life_scores, origins
-from cellbook.features.fade import SHARES, Fade
-from cellbook.methods.life import LifeModel, log_life, stages
-from cellbook.plots.diagram import flow
-from cellbook.plots.life import outlook, track
-from cellbook.plots.style import COLOURS, GREY, INK, legend_below, panels
 from cellbook.publishing.chapter import Chapter
 
 chapter = Chapter("method", simulated)
@@ -70,7 +61,7 @@ chapter.glue("eol", eol_ah)
 # | The charge *after* a discharge gives its capacity away | {doc}`liu2020 <liu2020>`, {doc}`wang2022 <wang2022>` | Use only the charge before it |
 # | A rest brings capacity back | {doc}`liu2013 <liu2013>` | Make the rests inputs |
 # | Later life lies outside the range of earlier life | {doc}`yu2022 <yu2022>` | Stay linear, and validate by extrapolating |
-# | One cell's fade curve does not fit another | {doc}`jiang2020 <jiang2020>` | Blend the siblings with the cell's own pace |
+# | One cell's fade curve does not fit another | {doc}`jiang2020 <jiang2020>` | Start from the cell's own pace, and let other cells correct it |
 # | A filter's variance is not a forecast's error | {doc}`liu2013 <liu2013>` | Take the width from errors made on siblings |
 
 # %% [markdown]
@@ -328,195 +319,332 @@ chapter.glue("start_worst", by_start.max(), ".1f")
 # changes, and trust the hill to keep moving as it did in training. Some starts are lucky, but their neighbours are not.
 
 # %% [markdown]
-# ## Remaining life
+# ## Remaining life from a cell's own fade
 #
-# ### Turn the curve on its side
+# ### The idea: two witnesses
 #
-# Most forecasts ask what the capacity will be at a later cycle, and then look for the crossing. We ask
-# the question directly: *when* will the cell reach a given capacity? Keep only the record lows, which
-# passes over regeneration, and let $a(Q)$ be the age at which the cell first fell to $Q$. A median of three
-# removes lone lows first, and the peak counts as the first cycle.
-#
-# At the starting cycle $n_0$ the cell has fallen by $F$ from its peak to $Q_0$, its lowest recent capacity.
-# The last share $s$ of
-# that fall took $n_0 - a(Q_0 + sF)$ cycles. At the same pace, the way down to the threshold would take
-#
-# $$
-# L_s = \bigl[ n_0 - a(Q_0 + sF) \bigr] \, \frac{Q_0 - Q_\mathrm{EOL}}{sF} .
-# $$ (method-line)
-#
-# We take $s = 1, \tfrac12, \tfrac14$ and $\tfrac1{10}$. If the four lines agree, the fade is straight. If
-# the recent ones are shorter, it is speeding up. Because $s$ is a share, no constant here has a unit,
-# and the same rule serves a cell that lives thirty cycles or three thousand.
-
-# %%
-past = b5.until(80)
-own = Fade.of(past)
-F = own.levels[0] - own.level
-lines = (own.age - own.age_at(own.level + SHARES * F)) / (SHARES * F)
-lines *= own.level - eol_ah
-assert np.allclose(np.log(lines), own.lines(own.age, own.level, eol_ah))
+# How long has a cell left? Two witnesses can speak. The cell's own past shows how fast it fades, but
+# not what is still to come. Its **siblings**, other cells of the same kind that were tested further,
+# show what came next, but they are other cells. Our plan is to forecast from the first witness, and to
+# learn from the second how such forecasts go wrong. (The letters $c$, $q$, $u$ and $y$ take new meanings from here on.)
 
 # %% tags=["hide-input"]
-fleet = [Fade.of(each) for each in siblings]
-figure, (left, right) = panels(1, 2, height=3.4, sharey=True)
-left.plot(past.cycles["cycle"], past.cycles["discharge_capacity_ah"], color=INK)
-for share, cycles, colour in zip(SHARES, lines, COLOURS, strict=False):
-    top = own.level + share * F
-    ages = [own.age_at(top), own.age + cycles]
-    left.plot(ages, [top, eol_ah], color=colour, lw=1.1, label=f"$s$ = {share:g}")
-for each, fade, style in zip(siblings, fleet, ["-", "--", ":"], strict=True):
-    since = fade.ages - fade.age_at(own.level)
-    right.plot(since, fade.levels, style, color=INK, lw=1.1, label=each.name)
-for ax in (left, right):
-    ax.axhline(eol_ah, color=GREY, lw=1)
-    ax.legend()
-right.axvline(0, color=GREY, lw=1)
-left.set(title="Its own pace", xlabel="Cycle", ylabel="Capacity (Ah)")
-right.set(title="Its siblings", xlabel="Cycles since they had its capacity")
-left.set_ylim(bottom=eol_ah - 0.08)
+from cellbook.plots.diagram import flow
+
+boxes = {
+    "own": (0, 0, "The cell's\ncapacities"),
+    "prior": (1, 0, "Forecast from\nits own fade"),
+    "fleet": (0, 1, "Snapshots of\nthe siblings"),
+    "wrong": (1, 1, "How wrong that\nforecast was"),
+    "process": (2, 0, "Gaussian process\ncorrects it"),
+    "trial": (2, 1, "Forecast each sibling\nfrom the others"),
+    "life": (3, 0.5, "RUL, with\nan interval"),
+}
+paths = [("own", "prior"), ("fleet", "wrong"), ("prior", "process")]
+paths += [("wrong", "process"), ("wrong", "trial")]
+paths += [("process", "life"), ("trial", "life")]
 chapter.figure(
-    figure,
-    "Two sources of knowledge about B0005 after cycle 80. The grey line is the threshold.",
-    "Four straight lines run from the cell's curve to the threshold. Three siblings' curves are shifted to meet at its present capacity.",
+    flow(boxes, paths, highlight=["process"]),
+    "The forecast. The upper row gives its centre, and the test among the siblings its width.",
+    "A forecast from the cell's own fade is corrected by a Gaussian process, which learns from snapshots of siblings.",
 )
 
 # %% [markdown]
-# ### Ask the siblings
+# ### The simplest case: a straight line
 #
-# Take each sibling $j$ that has fallen as far as $Q_0$. We know its four lines at that moment, and the life $R_j$
-# that it really had left. A censored sibling still helps: we finish its last stretch at its recent
-# pace, and doubt its $R_j$ by the share that was guessed.
+# Take a made-up cell that began at 2.0 Ah and holds 1.9 Ah after 100 cycles. It loses 0.001 Ah in a cycle.
+# If its threshold is 1.6 Ah, it has 0.3 Ah still to lose, and at that pace 300 cycles left.
 #
-# Errors in life are proportional, so we work with logarithms. Each sibling casts a vote $m_j$ for
-# $\ln \mathrm{RUL}$, by one of two rules:
+# A real curve is not straight, and it jumps up after rests. So keep only its record lows, and let $a(Q)$ be the
+# age at which the cell first fell to the capacity $Q$. (A median of three removes lone lows first, and the peak counts as the first cycle.)
+# At the starting cycle $n_0$, the cell has fallen by $F$ from its peak to $Q_0$, its lowest recent
+# capacity. The last share $s$ of that fall took $n_0 - a(Q_0 + sF)$ cycles, so its **pace** was
 #
 # $$
-# \begin{aligned}
-# \text{halfway:}\quad m_j &= \tfrac12 \bigl( \ln R_j + \ln L_1 \bigr), \\
-# \text{scaled:}\quad m_j &= \ln R_j + d_j - \tfrac12 \tanh d_j .
-# \end{aligned}
-# $$ (method-votes)
+# p_s = \frac{sF}{n_0 - a(Q_0 + sF)} .
+# $$ (method-pace)
 #
-# The first treats the sibling's life and the cell's long-run line as two independent guesses, and
-# averages them. It suits a fade that is roughly straight. In the second, $d_j$ is the log of the ratio
-# between the cell's recent lines and the sibling's. It keeps the *shape* of the sibling's future, knee
-# included, and stretches it. A small difference in pace may be noise and counts half, while a large
-# one counts in full:
+# At that pace the **margin** that remains, $Q_0 - Q_\mathrm{EOL}$, lasts for
+#
+# $$
+# L_s = \frac{Q_0 - Q_\mathrm{EOL}}{p_s}
+# $$ (method-line)
+#
+# cycles. We take $s = 1, \tfrac12, \tfrac14$ and $\tfrac1{10}$, which gives four lines. Here they are for B0005
+# after cycle 80, with a threshold of {glue:text}`eol` Ah.
 
 # %%
-d = sp.symbols("d")
-stretch = d - sp.tanh(d) / 2
-assert stretch.diff(d).subs(d, 0) == sp.Rational(1, 2)
-assert sp.limit(stretch.diff(d), d, sp.oo) == 1
+from cellbook.features.fade import Fade
+
+past = b5.until(80)
+own = Fade.of(past)  # its record lows; `age_at` is a(Q)
+n0, Q0, F = own.age, own.level, own.levels[0] - own.level
+s = np.array([1, 0.5, 0.25, 0.1])
+pace = s * F / (n0 - own.age_at(Q0 + s * F))
+L = (Q0 - eol_ah) / pace
+print("Cycles left by each line:", L.round())
+
+# %% tags=["hide-input"]
+from cellbook.plots import method as method_plots
+
+chapter.figure(
+    method_plots.four_lines(past, eol_ah),
+    "B0005 after cycle 80, and its fade extended at the pace of four shares of its fall.",
+    "Four straight lines run from the end of the capacity curve to the threshold.",
+)
 
 # %% [markdown]
-# Here are the votes on B0005, in cycles.
+# If the four agree, the fade is straight. If the recent ones are shorter, it is speeding up.
+#
+# ### How far to trust a line
+#
+# A cell that lives ten times as long has errors ten times as large. To serve all cells with one rule, we
+# measure the cycles left in units of the age, and take logarithms. The mean of the four lines is then
+#
+# $$
+# g = \frac14 \sum_s \ln \frac{L_s}{n_0} .
+# $$ (method-mean-line)
+#
+# If it is right, the whole life is $1 + e^g$ times the age. The logarithm of that, $R = \ln(1 + e^g)$, says how far the
+# line reaches: it is near 0 just before the end, and large for a young cell. A far reach is a gamble, since most cells meet a
+# {term}`knee <Knee>` on the way. A cell that has hardly faded would be promised thousands of cycles. So we give up a share of the reach:
+#
+# $$
+# \ln \frac{\widehat{\mathrm{RUL}}}{n_0} = g - \kappa \, c \, R .
+# $$ (method-prior)
+#
+# The **caution** $\kappa$ is a constant that we shall learn. The factor $c$ is 0 for a fade that is plainly straight, and rises to 1:
+#
+# $$
+# c = \frac{d^2}{d^2 + 0.15^2}, \qquad d = \operatorname{sd}(\ln L_s) + \frac{0.003}{P + 0.003} .
+# $$ (method-crooked)
+#
+# The first part of $d$ is the standard deviation among the four lines. In the second, the **progress** $P$ is the share of the way from peak to threshold that
+# the cell has fallen. That part is large when the fall is as small as a tester's scatter, so that agreement means nothing.
+#
+# Our made-up cell has $e^g = 3$ and $e^R = 4$. If its fade is straight, it keeps its 300 cycles. If it bends, and $\kappa = 0.7$, it gets
+# $100 \times 3 / 4^{0.7} = 114$. In no case do we allow more than ten times the age.
 
 # %%
-their_lines, _, log_R, _ = stages(own, fleet, eol_ah)
-slower = np.log(lines[2:]).mean() - their_lines[:, 2:].mean(axis=1)
-votes = {
-    "Life it had left": log_R,
-    "Halfway": (log_R + np.log(lines[0])) / 2,
-    "Scaled": log_R + slower - np.tanh(slower) / 2,
+from cellbook.methods.life_settings import learnt
+
+settings = learnt()
+g, P = np.log(L / n0).mean(), F / (own.levels[0] - eol_ah)
+d = np.log(L).std() + 0.003 / (P + 0.003)
+c = d**2 / (d**2 + 0.15**2)
+alone = n0 * min(np.exp(g - settings.caution * c * np.log1p(np.exp(g))), 10)
+assert abs(alone - cellbook.forecast(past, eol_ah).rul) < 1.5
+print(
+    f"{alone:.0f} cycles left by its own fade; it had {b5.end_of_life(eol_ah) - n0:.0f}"
+)
+
+# %% [markdown]
+# That is all that `cellbook.forecast` can do without siblings.
+
+# %% [markdown]
+# (method-process)=
+# ## Learning from the siblings
+#
+# ### Snapshots
+#
+# We know how a sibling's life ended. So we can stop its record at any cycle, forecast as above, and see
+# how wrong that was. Such a moment is a **snapshot**. We take up to twenty across each sibling's life. A snapshot's **target** is
+#
+# $$
+# y = \ln \Bigl( \frac{\mathrm{RUL}}{n_0} + 0.02 \Bigr) .
+# $$ (method-target)
+#
+# The 0.02 stops the logarithm from running to minus infinity in the last cycles, where being wrong by half hardly matters. Put the forecast of
+# {eq}`method-prior` in place of the true RUL, and call the result $m$. The **residual** $r = y - m$ is what the siblings have to teach.
+#
+# A sibling that was {term}`censored <Censored>`, still alive when its test stopped, has no known RUL. To drop it would be wrong, since the survivors are the
+# long-lived ones. We finish its life with the forecast from its own fade, and remember how much was guessed.
+
+# %%
+from cellbook.features.snapshots import Examples, Snapshots, cycles_left
+from cellbook.methods.life_prior import prior_error, prior_mean
+
+fleet = [Fade.of(each) for each in siblings]
+examples = Examples.of(fleet, eol_ah, each=20)
+then, j = examples.snapshots, examples.sibling  # j: whose snapshot each is
+lasts = Snapshots.of(fleet, eol_ah)  # the siblings at their last cycles
+
+guess = examples.censored * cycles_left(prior_mean(lasts, settings), lasts.age)[j]
+left = examples.lived + guess
+y = np.log(left / then.age + 0.02)
+r = y - prior_mean(then, settings)
+
+# %% tags=["hide-input"]
+chapter.figure(
+    method_plots.residuals(siblings, examples, r, eol_ah),
+    "Left: where the snapshots of three siblings were taken. Right: their residuals. Above zero, a cell outlived the forecast from its own fade.",
+    "Snapshots lie along three capacity curves. Their residuals, drawn against progress, change gradually along each cell.",
+)
+
+# %% [markdown]
+# The residuals are not noise. NASA's cells fade more slowly late in life and meet no knee, so they outlive a cautious line, and snapshots at a like stage have like residuals. That is just what a
+# Gaussian process assumes, and {doc}`wang2022 <wang2022>` derived one.
+#
+# ### When are two snapshots alike?
+#
+# We describe a snapshot by nine inputs $\mathbf{x}$, all known at its cycle. Each is a logarithm, so a change of unit shifts it equally in all snapshots and changes no difference.
+#
+# | Input | The logarithm of | Tells |
+# |:--|:--|:--|
+# | age | $n_0$ | Cells of a kind meet their knees at like ages |
+# | way | the Ah from peak to threshold | The cell's size, and so often its batch or its temperature |
+# | fall, margin | $P + 0.02$, and $1 - P + 0.02$ | The stage of life: one input resolves its start, and one its end |
+# | regained | 0.02 plus the mean height above the record low, as a share of the fall | How much the cell recovers in rests |
+# | pace | $p_{1/10}$ | How fast it fades now |
+# | three bends | $p_{1/2}/p_1$, $p_{1/4}/p_{1/2}$ and $p_{1/10}/p_{1/4}$ | Whether the fade has been speeding up: early, midway and lately |
+#
+# Each input $i$ has its own length scale $\ell_i$, the change that makes two snapshots unlike. The kernel is
+#
+# $$
+# k(\mathbf{x}, \mathbf{x}') = \exp \biggl( -\sqrt{ \sum_i \Bigl( \frac{x_i - x'_i}{\ell_i} \Bigr)^2 } \, \biggr) .
+# $$ (method-kernel)
+#
+# Unlike {eq}`method-likeness`, this **exponential kernel** does not square the distance. It allows a function with corners, and a knee is one.
+#
+# ### One snapshot, and then many
+#
+# Suppose that there is one snapshot, with the residual $r$ and a noise of variance $\sigma^2$. By {eq}`wang2022-conditional`, the residual to expect of our cell is
+#
+# $$
+# \hat r = \frac{k}{1 + \sigma^2} \, r .
+# $$ (method-one)
+#
+# Say that the sibling lived twice as long as its own fade promised, so that $r \approx \ln 2$. If it lies half a length scale from our cell, $k = e^{-0.5} = 0.61$. With little noise,
+# $\hat r = 0.42$, and our forecast grows by the factor $e^{0.42} = 1.5$. A sibling far away changes nothing.
+#
+# With many snapshots, let $\mathbf{k}$ hold the kernel between the cell and each of them, and let $\mathbf{A}$ be the covariance of their residuals $\mathbf{r}$.
+# Then {eq}`wang2022-posterior` gives the mean and the variance of the cell's target:
+#
+# $$
+# \mu = m + \mathbf{k}^\top \mathbf{A}^{-1} \mathbf{r}, \qquad v = 1 + \sigma^2 - \mathbf{k}^\top \mathbf{A}^{-1} \mathbf{k} .
+# $$ (method-posterior)
+#
+# The covariance of the snapshots $t$ and $t'$ has three parts:
+#
+# $$
+# A_{tt'} = k(\mathbf{x}_t, \mathbf{x}_{t'}) + \sigma^2 \, [t = t'] + u_t u_{t'} \, [\text{same sibling}] ,
+# $$ (method-covariance)
+#
+# where a bracket is 1 if it holds and 0 if not. The last part is for censored siblings. If $G$ cycles were guessed, and the guess is off by a share $\epsilon$, then
+# differentiating {eq}`method-target` shows that $y$ is off by $\epsilon \, G / (\mathrm{RUL} + 0.02 \, n_0)$. With the usual size of $\epsilon$, in the units of the kernel, that is $u$.
+# One guess enters all of a sibling's snapshots, so they err together. A record that stops a cycle short of the threshold has $u \approx 0$, and counts as the whole life that it nearly is.
+
+# %%
+from cellbook.methods.life_process import LifeProcess
+
+now = Snapshots.of([own], eol_ah)
+X, x = then.inputs / settings.lengths, now.inputs / settings.lengths
+epsilon = prior_error(lasts, settings)[j] / settings.spread
+u = epsilon * guess / (left + 0.02 * then.age)
+A = np.exp(-cdist(X, X)) + settings.noise**2 * np.eye(len(X))
+A += np.outer(u, u) * (j[:, None] == j)
+k = np.exp(-cdist(x, X))[0]
+
+mu = prior_mean(now, settings) + k @ np.linalg.solve(A, r)
+process = LifeProcess(fleet, eol_ah, settings)
+assert np.allclose(mu, process.mean(now))
+print(f"{n0 * (np.exp(mu[0]) - 0.02):.0f} cycles left, by the process")
+
+# %% [markdown]
+# ### How wide an interval?
+#
+# The variance $v$ says where the process knows less. It does not say by how much, since we gave the kernel a height of 1. We measure that.
+# Hide one sibling, forecast its snapshots from the others by {eq}`method-posterior`, and note each error $e$ with its variance $v$.
+
+
+# %%
+def left_out(groups):
+    """Each snapshot's error and its variance, with its whole group hidden."""
+    e, v = np.empty((2, len(r)))
+    for group in np.unique(groups):
+        hid, seen = groups == group, groups != group
+        weights = np.linalg.solve(A[seen][:, seen], A[seen][:, hid])
+        e[hid] = r[hid] - weights.T @ r[seen]
+        v[hid] = A[hid, hid] - np.sum(weights * A[seen][:, hid], axis=0)
+    return e, v
+
+
+e, v = left_out(j)
+assert np.allclose(y - e, process.left_out)
+
+# %% [markdown]
+# From each of up to thirty siblings, take the snapshot that is most like our cell. The mean of their $|e| / \sqrt{v}$ is the fleet's **spread** $S$.
+# A few siblings may agree by chance, so the spread of a typical fleet joins the mean as two more. Our cell's error should then have the mean size
+#
+# $$
+# b = S \sqrt{v} .
+# $$ (method-width)
+#
+# With no sibling, $b$ is a learnt line in the reach $R$. Two guards keep the interval honest where the siblings have seen little. If the nearest siblings' lives were partly guessed, that share of the
+# error with no sibling is added, as independent errors are: by their squares. And if $v$ is larger for our cell than for any of the thirty, the excess counts at no less than a typical fleet's spread.
+#
+# Large errors are more common than a normal distribution allows, so we use the **logistic** one. It is bell-shaped too, and its quantiles are simple. The
+# target lies below $y_q$ with probability $q$, where
+#
+# $$
+# y_q = \mu + \frac{b}{2 \ln 2} \, \ln \frac{q}{1 - q} .
+# $$ (method-quantile)
+#
+# The divisor $2 \ln 2$ is the mean size of a standard logistic variable:
+
+# %%
+from scipy.stats import logistic
+
+assert np.isclose(logistic.expect(abs), 2 * np.log(2))
+
+# %% [markdown]
+# ### Second opinions
+#
+# A process with three siblings can be misled, so we set three plain forecasts beside it.
+#
+# - **Own fade:** {eq}`method-prior` alone. It is best when the siblings differ too much to teach anything.
+# - **Halfway:** the geometric mean of the cell's long line $L_1$ and the cycles that the siblings had left at its capacity. It has nothing to fit, so rests and their jumps do not distract it.
+# - **Nearest siblings:** the median target of the seven most alike, if there are more than seven. Where a fleet has a short-lived and a long-lived group, the process answers between them, and a median takes a side.
+#
+# The test among the siblings gives each of the four a mean error, and we average their targets with the weights of {eq}`method-weights`. The halfway forecast's weight is
+# also multiplied by $e^{-D^2}$, where $D$ is the log of the ratio of its two guesses: two that lie far apart cannot both be good.
+
+# %%
+from cellbook.methods.life_opinions import NAMES, Opinions
+
+opinions = Opinions(process)
+targets, w = (column[:, 0] for column in opinions.of(now))
+
+# %% tags=["hide-input"]
+columns = {
+    "Cycles left": cycles_left(targets, n0),
+    "Error on the siblings (% of life)": 100 * opinions.errors,
+    "Weight (%)": 100 * w,
 }
-voters = pd.Index([each.name for each in siblings], name="Sibling")
-chapter.table(np.exp(pd.DataFrame(votes, voters)), "Votes after cycle 80", ".0f")
+said = pd.DataFrame(columns, pd.Index(NAMES, name="Forecast"))
+chapter.table(said[w > 0], "What each says of B0005 after cycle 80", ".0f")
 
 # %% [markdown]
-# The forecast is a mixture of normal distributions, one round each vote:
+# ### Put it together
 #
-# $$
-# \begin{aligned}
-# \ln \mathrm{RUL} &\sim w_0 \, \mathcal{N}\bigl( \overline{\ln L_s}, \sigma_0^2 \bigr) + \sum_j w_j \, \mathcal{N}(m_j, \sigma_j^2), \\
-# w_j &\propto \bigl( 1 + D_j^2 / 3 \ell^2 \bigr)^{-3} .
-# \end{aligned}
-# $$ (method-mixture)
-#
-# $D_j$ measures how unlike the cell sibling $j$ was, in its pace, its change of pace and its capacity
-# when new. It is phased in as the fleet grows from four cells to thirty, since among a few the nearest
-# is nearest by chance. The first term is the cell's own opinion. It is broad, counts as at least a fifth of a
-# sibling, and is all that remains when there is no fleet. A mixture can have two humps, as it should
-# when some siblings met a knee and others did not.
-#
-# ```{admonition} Details that the library adds
-# :class: dropdown
-# Let $g_j$ be the cell's $\overline{\ln L_s}$ less the sibling's, and $G = Q_0 - Q_\mathrm{EOL}$.
-#
-# - A vote's variance $\sigma_j^2$ is a common spread $\sigma^2$, plus $(0.2\, g_j)^2$, plus $(0.7 \times \text{the share guessed})^2$ if the
-#   sibling is censored.
-# - A sibling keeps $e^{-(g_j/3)^2}$ of its weight, and the cell's own opinion gets the rest.
-# - That opinion is broader the further it must reach: $\sigma_0 = 0.5 + 0.2 \ln(1 + G/F)$.
-# - If the last capacity $Q$ lies above $Q_0$, every term is widened by a deviation of $0.3 \ln[(Q - Q_\mathrm{EOL})/G]$.
-# - A sibling that began near or below $Q_0$ is met lower down, when it is half as far along its own way to the
-#   threshold as the cell is.
-# ```
-#
-# ### Let the fleet choose the rule
-#
-# That leaves the rule, the reach $\ell$ and the spread $\sigma$. For each of a few combinations $c$,
-# predict every sibling from the *other* siblings, and see what density $p_c$ its true life was given:
-#
-# $$
-# W_c \propto \text{prior}_c \times \prod_j p_c(\ln R_j \mid \text{the others})^{1/2} .
-# $$ (method-evidence)
-#
-# The final forecast averages {eq}`method-mixture` with these weights. The square root is a caution,
-# as each sibling is both witness and judge. The prior favours the halfway rule by twenty to one: three
-# siblings must disagree with it strongly to overturn it, while thirty do so with ease. Last, a few
-# siblings may agree by chance, so with $J$ of them every vote is widened by a deviation of $0.7/J$. The median and
-# the interval are then quantiles, which we can check by drawing from the mixture.
+# The weighted mean takes the place of $\mu$ in {eq}`method-quantile`. Undoing {eq}`method-target` turns each quantile into cycles.
 
 # %%
-mixture, _ = log_life(own, fleet, eol_ah)
-rng = np.random.default_rng(seed)
-which = rng.choice(len(mixture.weights), 200_000, p=mixture.weights)
-draws = np.exp(rng.normal(mixture.means[which], mixture.deviations[which]))
+q, b = np.array([0.05, 0.5, 0.95]), process.error(now)
+y_q = w @ targets + b / (2 * np.log(2)) * np.log(q / (1 - q))
+ours = n0 * np.maximum(np.exp(y_q) - 0.02, 0)
 
 f = cellbook.forecast(past, eol_ah, fleet=siblings)
 low, high = f.interval(0.9)
-assert np.allclose(
-    np.quantile(draws, [0.05, 0.5, 0.95]), [low, f.rul, high], atol=2
-)
-print(f"{f.rul:.0f} cycles left, with a 90% interval from {low:.0f} to {high:.0f}")
-
-# %% tags=["hide-input"]
-boxes = {
-    "own": (0, 0, "The cell's\nrecord lows"),
-    "lines": (1, 0, "Four lines to\nthe threshold"),
-    "fleet": (0, 1, "The siblings'\nrecord lows"),
-    "left": (1, 1, "Life left at the\nsame capacity"),
-    "votes": (2, 0, "A vote from\neach sibling"),
-    "trial": (2, 1, "Predict each sibling\nfrom the others"),
-    "life": (3, 0.5, "Distribution\nof RUL"),
-}
-paths = [("own", "lines"), ("fleet", "left"), ("lines", "votes"), ("left", "votes")]
-paths += [("left", "trial"), ("votes", "life"), ("trial", "life")]
-chapter.figure(
-    flow(boxes, paths, highlight=["trial"]),
-    "The forecast. The orange step sets the rule and the width.",
-    "The cell's lines and the siblings' remaining lives give votes, which a test among the siblings weighs.",
-)
+assert np.allclose(ours, [low, f.rul, high], atol=1.5)
+print(f"{f.rul} cycles left, with a 90% interval from {low} to {high}")
 
 # %% [markdown]
 # Move the starting cycle, and watch the interval close in on the end.
 
-
 # %% tags=["hide-input"]
-def draw(origin):
-    figure, ax = panels()
-    later = b5.cycles.set_index("cycle")["discharge_capacity_ah"].loc[origin:]
-    ax.plot(later, ".", color=GREY, alpha=0.5, label="Not yet known")
-    then = b5.until(origin)
-    outlook(ax, then, eol_ah, cellbook.forecast(then, eol_ah, siblings))
-    ax.set_xlim(0, 250)
-    legend_below(figure)
-    return figure
-
-
 chapter.slider(
-    draw,
+    lambda origin: method_plots.forecast_from(b5, origin, eol_ah, siblings),
     range(40, 121, 10),
     "Starting cycle",
     "The forecast for B0005, with the other three cells as its fleet.",
@@ -524,15 +652,111 @@ chapter.slider(
 )
 
 # %% [markdown]
+# The library adds three things. The cycles left never exceed ten times the cell's age or twice the longest sibling's life, whichever is more. Of more than 200 siblings, it takes
+# the 50 most alike. And if the cell shares indicators with its siblings, it uses them, as the {doc}`next chapter <early_life>` shows.
+#
+# ### Break it: hide too little
+#
+# ```{admonition} Guess first
+# :class: tip
+# To measure the errors we hid a whole sibling. It would seem thriftier to hide one snapshot at a time, and keep the rest of
+# that sibling to learn from. Will the errors come out smaller, the same or larger? And would the forecast for a new cell be any better?
+# ```
+
+# %%
+e_snapshot, _ = left_out(np.arange(len(r)))
+
+# %% tags=["hide-input"]
+hidden = {"One sibling hidden": e, "One snapshot hidden": e_snapshot}
+chapter.figure(
+    method_plots.hidden(then.progress, hidden),
+    "The error in the target at each snapshot of the three siblings, under two tests.",
+    "Errors lie much closer to zero when only the snapshot itself is hidden.",
+)
+chapter.glue("hid_sibling", np.abs(e).mean(), ".2f")
+chapter.glue("hid_snapshot", np.abs(e_snapshot).mean(), ".2f")
+
+# %% [markdown]
+# The mean error falls from {glue:text}`hid_sibling` to {glue:text}`hid_snapshot`, and the forecast is no better at all. The hidden snapshot's neighbours in the same life
+# have given its end away. A new cell has no such neighbours. Scores from cycles that were split at random flatter a method in just this way.
+#
+# ### Break it: ask too early
+#
+# ```{admonition} Guess first
+# :class: tip
+# A made-up cell has kept its 2 Ah for sixty cycles, apart from the tester's scatter. Its line never reaches the threshold. What should the forecast say?
+# ```
+
+# %%
+scatter = np.random.default_rng(seed).normal(0, 0.001, 60)
+blind = cellbook.forecast(cellbook.Cell.from_capacity(2 + scatter), 1.6)
+print(blind.rul, "cycles, 90% interval", blind.interval(0.9))
+print(blind.note)
+
+# %% [markdown]
+# It should say that it does not know. The interval is vast, and `note` gives the reason, which the health report repeats. The note appears until the cell has fallen
+# 3% of the way to the threshold, and three times its scatter.
+
+# %% [markdown]
+# (method-constants)=
+# ## Where the constants come from
+#
+# The caution, the length scales and the noise are learnt once, from five public fleets: the NASA and CALCE cells, and those of Tongji University, of Xi'an Jiaotong University and of
+# Severson's training set. Each fleet is cut at several thresholds, and split into groups of 24 and of 4 cells. An optimiser then lowers the error, as a share of life, with which each cell is forecast from the rest
+# of its group and from none. The three constants of the width are means of the errors that remain. This command does it again, in about a minute:
+#
+# ```text
+# python -m cellbook.evaluation.learning
+# ```
+#
+# It also learns them five more times, each without one fleet. The {doc}`fair test <benchmark>` scores every fleet with the constants that never saw it.
+
+# %% tags=["hide-input"]
+from cellbook.evaluation.learning import SOURCES
+from cellbook.features.snapshots import INPUTS
+from cellbook.methods.life_settings import without
+
+
+def listed(each):
+    lengths = zip(INPUTS, each.lengths, strict=True)
+    return {
+        "Caution κ": each.caution,
+        **{f"Length scale of {name}": length for name, length in lengths},
+        "Noise σ": each.noise,
+        "Spread S of a typical fleet": each.spread,
+        "Error b with no sibling, at R = 0": each.alone,
+        "Growth of that error with R": each.reach,
+    }
+
+
+others = pd.DataFrame([listed(without(name)) for name in SOURCES])
+columns = {
+    "All fleets": listed(settings),
+    "Least, with one left out": others.min(),
+    "Most, with one left out": others.max(),
+}
+constants = pd.DataFrame(columns).loc[list(others)].rename_axis("Constant")
+chapter.table(constants, "The learnt constants, as the library stores them", ".3g")
+
+# %% [markdown]
+# A short length scale marks an input in which small changes matter. The search is drawn back toward its round starting values, because five fleets cannot settle nine
+# length scales; that is part of why the columns agree. The other numbers of this chapter, such as the 0.02 and the seven siblings, are not learnt. Each stands in the library
+# under a name, with its reason.
+
+# %% [markdown]
 # ## Under scrutiny
 #
 # ### What a fleet buys
 #
 # Four real cells cannot show whether a 90% interval holds nine times in ten. So here are **simulated**
-# cells, whose fade rates and knees we draw at random. We forecast each test cell with fleets of several
+# cells, whose fade rates and knees we draw at random, and from which no constant was learnt. We forecast each test cell with fleets of several
 # sizes, drawn afresh each time. An error or a width counts as at most one whole life.
 
 # %% tags=["hide-input"]
+from cellbook.data.simulate import simulated_fleet
+from cellbook.evaluation.prognostics import backtest, life_scores, origins
+from cellbook.methods.life import LifeModel
+
 count, starts = (8, 4) if quick else (40, 8)
 population = simulated_fleet(200, seed)
 threshold = 0.8 * np.median([Fade.of(each).levels[0] for each in population])
@@ -542,7 +766,7 @@ for each in tests:
     end = each.end_of_life(threshold)
     pasts = [each.until(origin) for origin in origins(end, starts)]
     for size in (0, 3, 10, 30):
-        drawn = [pool[j] for j in rng.choice(len(pool), size, replace=False)]
+        drawn = [pool[i] for i in rng.choice(len(pool), size, replace=False)]
         forecasts = backtest(LifeModel().fit(drawn, threshold), pasts)
         rows[size, each.name] = life_scores(forecasts, end)
 columns = {
@@ -558,10 +782,9 @@ for size in (0, 3, 30):
     chapter.glue(f"width{size}", by_size.loc[size, "width_percent_of_life"], ".0f")
 
 # %% [markdown]
-# With three siblings the interval covers {glue:text}`cover3`%, and spans {glue:text}`width3`% of a life.
+# With no fleet the interval covers {glue:text}`cover0`%, and spans {glue:text}`width0`% of a life. With three siblings it covers {glue:text}`cover3`% and spans {glue:text}`width3`%.
 # With thirty it covers {glue:text}`cover30`% and spans {glue:text}`width30`%. A small fleet is paid for in
-# width, and even so its interval is only a rough guide. With no fleet the coverage is {glue:text}`cover0`%,
-# and the interval spans {glue:text}`width0`%.
+# width.
 #
 # (method-knee)=
 # ### A knee that no sibling has shown
@@ -573,33 +796,27 @@ for size in (0, 3, 30):
 n = np.arange(1, 601)
 rates = np.random.default_rng(seed).normal(8e-4, 5e-5, 20)
 straight = [cellbook.Cell.from_capacity(2 - rate * n) for rate in rates]
-q = 2 - 8e-4 * n - 3e-5 * (n - 220).clip(0) ** 2
-odd = cellbook.Cell.from_capacity(q[q > 1.5])
-end = odd.end_of_life(1.6)
-pasts = [odd.until(origin) for origin in origins(end)]
-figure, (left, right) = panels(1, 2)
-left.plot(n, 2 - np.outer(n, rates), color=GREY, lw=0.5)
-left.plot(n[q > 1.5], q[q > 1.5], color=INK)
-left.axhline(1.6, color=INK, ls="--", lw=1)
-left.set(xlabel="Cycle", ylabel="Capacity (Ah)")
-track(right, backtest(LifeModel().fit(straight, 1.6), pasts), end)
-right.set_ylim(0, 450)
-legend_below(figure)
+bent = 2 - 8e-4 * n - 3e-5 * (n - 220).clip(0) ** 2
+odd = cellbook.Cell.from_capacity(bent[bent > 1.5])
+pasts = [odd.until(origin) for origin in origins(odd.end_of_life(1.6))]
+forecasts = backtest(LifeModel().fit(straight, 1.6), pasts)
 chapter.figure(
-    figure,
+    method_plots.surprise(odd, straight, 1.6, forecasts),
     "A simulated cell with a knee, among siblings without one, and the forecasts for it.",
-    "The forecasts are confident and far too long until well after the knee has begun.",
+    "The forecasts are confident and far too long until after the knee has begun.",
 )
 
 # %% [markdown]
-# Before the knee the forecast is narrow and wrong, and nothing in the capacities could have said so. An
-# interval measures how the siblings differed. It does not cover what none of them did.
-#
+# Before the knee the forecast is narrow and wrong, and nothing in the capacities could have said so. Once the cell
+# bends, it is unlike any snapshot, so the interval opens; but the forecast still lags. An interval measures how the siblings differed. It does not cover what none of them did.
+
+# %% [markdown]
 # ## Take-aways
 #
-# - Put what physics gives you into the model, and fit only the remainder.
-# - Validate on a task like the real one: later cycles, or other cells.
-# - Forecast the time to the threshold directly, on a logarithmic scale.
+# - Put what physics or a plain line gives you into the model, and fit only the remainder.
+# - Validate on a task like the real one: later cycles, or whole cells hidden.
+# - Forecast the time to the threshold directly, as a multiple of the age and on a logarithmic scale.
+# - Keep censored siblings, and doubt them by as much as was guessed.
 # - Take an interval's width from errors made on other cells, and remember what they never showed.
 
 # %% [markdown] tags=["quiz"]
@@ -665,18 +882,20 @@ assert np.isnan(window_ah(*made_up, 3.7, 4.3)), (
 #
 # ```{exercise} Pencil: a straight fade
 # :label: method-straight
-# A cell fades as $Q_n = Q_1 - k(n - 1)$. Show that {eq}`method-line` gives the same answer for every $s$.
+# A cell fades as $Q_n = Q_1 - k(n - 1)$. Show that {eq}`method-pace` gives the same pace for every $s$.
 # ```
 #
 # ```{solution-start} method-straight
 # :class: dropdown
 # ```
-# The age is $a(Q) = 1 + (Q_1 - Q)/k$, so the bracket is $sF/k$, and $L_s = (Q_0 - Q_\mathrm{EOL})/k$.
+# The age is $a(Q) = 1 + (Q_1 - Q)/k$, so the denominator is $sF/k$, and $p_s = k$.
 
 # %%
-Q1, Q0, Qe, k, s = sp.symbols("Q_1 Q_0 Q_EOL k s")
-fall = s * (Q1 - Q0)
-sp.simplify(((Q1 - Q0) / k - (Q1 - Q0 - fall) / k) * (Q0 - Qe) / fall)
+import sympy as sp
+
+first, level, slope, share = sp.symbols("Q_1 Q_0 k s")
+fall = share * (first - level)
+sp.simplify(fall / ((first - level) / slope - (first - level - fall) / slope))
 
 # %% [markdown]
 # ```{solution-end}
@@ -695,8 +914,11 @@ sp.simplify(((Q1 - Q0) / k - (Q1 - Q0 - fall) / k) * (Q0 - Qe) / fall)
 # is then halved.
 
 # %%
-w, u, v = sp.symbols("w u v", positive=True)
-sp.solve((w**2 * u + (1 - w) ** 2 * v).diff(w), w)[0]
+import sympy as sp
+
+weight, one, other = sp.symbols("w u v", positive=True)
+variance = weight**2 * one + (1 - weight) ** 2 * other
+sp.solve(variance.diff(weight), weight)[0]
 
 # %% [markdown]
 # ```{solution-end}
@@ -704,30 +926,29 @@ sp.solve((w**2 * u + (1 - w) ** 2 * v).diff(w), w)[0]
 #
 # ```{exercise} Code: the chance of failing under warranty
 # :label: method-warranty
-# Write `risk(weights, means, deviations, cycles)`, the probability under a mixture for $\ln \mathrm{RUL}$
-# that at most `cycles` are left. The first three are arrays with one entry for each normal component, and the
-# weights sum to 1. Return one number between 0 and 1.
+# Write `risk(mu, b, age, cycles)`, the probability that a cell of this age has at most `cycles` left, if its target is
+# logistic with the mean `mu` and the mean size of error `b`. All four are numbers. Return one number between 0 and 1.
 # ```
 #
 # ```{solution-start} method-warranty
 # :class: dropdown
 # ```
-# A mixture's distribution function is the weighted sum of its parts'.
+# Turn the cycles into a target by {eq}`method-target`, and solve {eq}`method-quantile` for $q$.
 
 
 # %% tags=["answer"]
-def risk(weights, means, deviations, cycles):
+def risk(mu, b, age, cycles):
     """The probability that at most this many cycles are left."""
-    return np.sum(weights * norm.cdf(np.log(cycles), means, deviations))
+    z = (np.log(cycles / age + 0.02) - mu) * 2 * np.log(2) / b
+    return 1 / (1 + np.exp(-z))
 
 
 # %% tags=["check"]
-parts = np.array([0.3, 0.7]), np.log([50, 500]), np.array([0.1, 0.1])
-assert np.isclose(risk(*parts, 50), 0.15), "The means are logarithms of cycles."
-assert np.isclose(risk(*parts, 200), 0.3), "Weigh each part."
+assert np.isclose(risk(0.0, 0.3, 100, 98), 0.5), "Remember the age, and the 0.02."
+assert np.isclose(risk(0.0, np.log(2), 100, 198), 0.8), "b is not the scale itself."
 
 # %%
-chance = risk(mixture.weights, mixture.means, mixture.deviations, 40)
+chance = risk(w @ targets, b[0], n0, 40)
 print(f"B0005 after cycle 80: {chance:.0%} within 40 cycles")
 
 # %% [markdown]
@@ -737,27 +958,31 @@ print(f"B0005 after cycle 80: {chance:.0%} within 40 cycles")
 # ```{exercise} Open: the price of dropping survivors
 # :label: method-survivors
 # Stop a fleet's test early, so that half of its cells are censored. How far does leaving those out move
-# the life that the siblings seem to have left? How would you do better than finishing them with a line?
+# the forecasts for new cells? What is still lost if they are kept?
 # ```
 #
 # ```{solution-start} method-survivors
 # :class: dropdown
 # ```
-# Here is a start, on the simulated fleet. Dropping the survivors shortens the answer. Finishing them
-# with a line lengthens it if they were about to meet a knee, so try finishing them with the forecast itself.
+# Here is a start, on a simulated fleet. Dropping the survivors leaves only short lives to learn from. Keeping them cannot
+# show the knees that they never reached, so look at the widths too.
 
 # %%
-some = pool[:60]
-stop = int(np.median([each.end_of_life(threshold) for each in some]))
+from cellbook.data.simulate import simulated_fleet
+from cellbook.methods.life import LifeModel
+
+made = simulated_fleet(80, seed)
+some, young = made[:40], [each.until(100) for each in made[40:]]
+stop = int(np.median([each.end_of_life(1.5) for each in some]))
 stopped = [each.until(min(stop, len(each.cycles))) for each in some]
-young = Fade.of(tests[0].until(int(0.4 * tests[0].end_of_life(threshold))))
 for label, group in {
     "whole lives": some,
     "survivors kept": stopped,
-    "survivors dropped": [each for each in stopped if each.end_of_life(threshold)],
+    "survivors dropped": [each for each in stopped if each.end_of_life(1.5)],
 }.items():
-    log_left = stages(young, map(Fade.of, group), threshold)[2]
-    print(f"{label}: {np.exp(np.median(log_left)):.0f} cycles (simulated)")
+    model = LifeModel().fit(group, 1.5)
+    mean = np.mean([model.predict(each).rul for each in young])
+    print(f"{label}: {mean:.0f} cycles left on average (simulated)")
 
 # %% [markdown]
 # ```{solution-end}

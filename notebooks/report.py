@@ -69,8 +69,8 @@ else:
     life = (
         f"It has not fallen below {amount(health.eol_ah)}, so it is censored. "
         f"It has about **{figures['rul']:,.0f} {unit} left** "
-        f"(90% interval: {low:,.0f} to {high:,.0f})."
-    )
+        f"(90% interval: {low:,.0f} to {high:,.0f}). {figures['forecast_note']}"
+    ).strip()
 diagnostics, bend = health.diagnostics, health.diagnostics.knee
 bend_words = f"Knee: {diagnostics.knee_verdict}."
 if bend:
@@ -292,7 +292,11 @@ if not health.end:
         say(
             "So few cannot show how much cells differ: the interval is a rough guide."
         )
-    if figures["rul"] > 3 * figures["age"]:
+    if names := figures["indicators_used"]:
+        say(
+            f"It also uses these indicators, which they share: {text(', '.join(names))}."
+        )
+    if not figures["forecast_note"] and figures["rul"] > 3 * figures["age"]:
         say(
             "The cell has faded little, so the forecast reaches far beyond the data."
         )

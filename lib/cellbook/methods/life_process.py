@@ -41,7 +41,8 @@ class LifeProcess:
         self.examples = Examples.of(fleet, eol_ah, min(max(most // len(fleet), 1), MOST_EACH))
         then, sibling = self.examples.snapshots, self.examples.sibling
         starts, counts = np.unique(sibling, return_index=True, return_counts=True)[1:]
-        self._rows = [slice(start, start + n) for start, n in zip(starts, counts, strict=True)]
+        # A sibling's rows lie together, but the siblings come in the order of their lives.
+        self._starts, self._lasts = starts, starts + counts - 1
         self._points = self._scaled(then)
         self._among = exponential(self._points, self._points)
 
@@ -55,11 +56,13 @@ class LifeProcess:
         covariance = self._among.copy()
         covariance[np.diag_indices_from(covariance)] += settings.noise**2
         doubt = self.doubted * guess_errors[sibling] / settings.spread
-        for rows in self._rows:  # one guess enters all of a sibling's snapshots
+        for j in np.flatnonzero(guesses):  # one guess enters all of a sibling's snapshots
+            rows = slice(starts[j], starts[j] + counts[j])
             covariance[rows, rows] += np.outer(doubt[rows], doubt[rows])
         self._posterior = Posterior(covariance, self.targets - prior_mean(then, settings), sibling)
         errors, variances = self._posterior.left_out()
         self.left_out, self._misses = self.targets - errors, np.abs(errors) / np.sqrt(variances)
+        self._variances = variances
 
     def _ends(self) -> tuple[Array, Array, Array]:
         """By sibling: the age that is on record, the cycles guessed after it, and their error."""
@@ -87,18 +90,28 @@ class LifeProcess:
         shift = self._posterior.mean_without(self._likeness(now), siblings)
         return prior_mean(now, self.settings) + shift
 
-    def nearest(self, now: Snapshots, own: NDArray[np.int_] | None = None) -> NDArray[np.int_]:
+    def nearest(
+        self, now: Snapshots, own: NDArray[np.int_] | None = None, most: int | None = None
+    ) -> NDArray[np.int_]:
         """For each snapshot, the rows of `examples` most like it: one a sibling, the nearest first.
 
         If these are snapshots of siblings, `own` says of which, and that sibling is left out.
+        `most` limits the number of siblings.
         """
-        likeness = self._likeness(now)
-        best = np.column_stack([r.start + likeness[:, r].argmax(axis=1) for r in self._rows])
-        alike = np.take_along_axis(likeness, best, axis=1)
+        likeness, cases = self._likeness(now), np.arange(len(now.age))
+        in_order = np.sort(self._starts)
+        alike = np.maximum.reduceat(likeness, in_order, axis=1)
+        alike = alike[:, in_order.searchsorted(self._starts)]
         if own is not None:
-            alike[np.arange(len(own)), own] = -1
-        order = np.argsort(-alike, axis=1, kind="stable")[:, : len(self._rows) - (own is not None)]
-        return np.take_along_axis(best, order, axis=1)
+            alike[cases, own] = -1
+        others = len(self.fleet) - (own is not None)
+        siblings = np.empty((len(cases), min(most or others, others), 1), dtype=int)
+        for place in range(siblings.shape[1]):  # quicker than a sort of them all
+            siblings[:, place, 0] = best = alike.argmax(axis=1)
+            alike[cases, best] = -1
+        steps = np.arange((self._lasts - self._starts).max() + 1)
+        rows = np.minimum(self._starts[siblings] + steps, self._lasts[siblings])
+        return self._starts[siblings[..., 0]] + likeness[cases[:, None, None], rows].argmax(axis=2)
 
     def error(self, now: Snapshots) -> Array:
         """The mean size of the error of `mean`.
@@ -108,12 +121,15 @@ class LifeProcess:
         their lives were guessed, the error is that of a forecast with no sibling.
         """
         _, explained = self._posterior.predict(self._likeness(now))
-        deviation = np.sqrt(1 + self.settings.noise**2 - explained)
-        nearest = self.nearest(now)
-        witnesses = nearest[:, :WITNESSES]
+        variance = 1 + self.settings.noise**2 - explained
+        witnesses = self.nearest(now, most=WITNESSES)
         known = (1 - self.doubted[witnesses]) ** 2
         total = np.sum(known * self._misses[witnesses], axis=1)
         total += TYPICAL_WITNESSES * self.settings.spread
         spread = total / (known.sum(axis=1) + TYPICAL_WITNESSES)
-        doubted = self.doubted[nearest[:, :NEAREST]].mean(axis=1)
-        return np.hypot(spread * deviation, doubted * prior_error(now, self.settings))
+        doubted = self.doubted[witnesses[:, :NEAREST]].mean(axis=1)
+        # Siblings that are all alike vouch for nothing beyond their own differences.
+        strange = np.maximum(variance - self._variances[witnesses].max(axis=1), 0)
+        measured, typical = spread**2, np.maximum(spread, self.settings.spread) ** 2
+        guessed = (doubted * prior_error(now, self.settings)) ** 2
+        return np.sqrt(measured * (variance - strange) + typical * strange + guessed)

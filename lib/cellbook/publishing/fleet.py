@@ -4,7 +4,6 @@ import base64
 import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from operator import itemgetter
 
 from matplotlib.figure import Figure
 
@@ -76,7 +75,7 @@ def _parts(fleet: Fleet) -> Iterator[str | tuple[Figure, str, str]]:
         yield "## Cautions"
         yield _list(cautions)
     yield "## What was read and assumed"
-    yield _list([_threshold(fleet), *_each_once(rows, itemgetter("notes"))])
+    yield _list([_threshold(fleet), *_each_once(rows, _notes)])
 
 
 def _list(items: list[str]) -> str:
@@ -163,10 +162,15 @@ def _line(row: Row, with_unit: bool) -> list[str]:
 
 
 def _cautions(row: Row) -> list[str]:
-    if copies := row["same_record_as"]:
-        copy = f"The same record as {_some(copies)}, which its forecast does not use."
-        return [copy, *row["cautions"]]
-    return list(row["cautions"])
+    copies = row["same_record_as"]
+    copy = copies and f"The same record as {_some(copies)}, which its forecast does not use."
+    return list(filter(None, [copy, row["forecast_note"], *row["cautions"]]))
+
+
+def _notes(row: Row) -> list[str]:
+    names = row["indicators_used"]
+    used = [f"The forecast also uses the indicators {', '.join(names)}."] if names else []
+    return [*row["notes"], *used]
 
 
 def _some(names: list[str]) -> str:
