@@ -808,7 +808,7 @@ chapter.figure(
 
 # %% [markdown]
 # Before the knee the forecast is narrow and wrong, and nothing in the capacities could have said so. Once the cell
-# bends, it is unlike any snapshot, so the interval opens; but the forecast still lags. An interval measures how the siblings differed. It does not cover what none of them did.
+# bends, it is unlike any snapshot, so the interval opens; but it takes some cycles to reach the truth. An interval measures how the siblings differed. It does not cover what none of them did.
 
 # %% [markdown]
 # ## Take-aways
