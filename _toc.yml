@@ -18,6 +18,7 @@ parts:
     numbered: true
     chapters:
       - file: notebooks/method
+      - file: notebooks/early_life
       - file: notebooks/benchmark
       - file: notebooks/own_cell
   - caption: Results
