@@ -41,7 +41,7 @@ from cellbook.cli import app
 for command in ["", *sys.argv[1:]]:
     with contextlib.suppress(SystemExit):
         app([*command.split(), "--help"])
-heavy = {"numpy", "pandas", "scipy", "requests", "filelock", "pydantic", "rich.markdown"}
+heavy = {"numpy", "pandas", "scipy", "requests", "filelock", "pydantic", "nbformat"}
 sys.exit(" ".join(heavy & set(sys.modules)) or 0)
 """
     commands = [each.callback.__name__ for each in app.registered_commands]

@@ -130,7 +130,7 @@ def test_a_known_set_gets_the_constants_that_were_learnt_without_it():
 
 
 def test_known_fleets_are_sets_of_their_own_with_their_thresholds(command, monkeypatch):
-    monkeypatch.setattr("cellbook.cli.benchmark.load_fleet", lambda n, _: stand_in_fleet(n)[:2])
+    monkeypatch.setattr("cellbook.data.loading.load_fleet", lambda n, _: stand_in_fleet(n)[:2])
     limits = {}
 
     def spy(dataset, cells, eol_ah, budget):

@@ -7,21 +7,19 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from cellbook.cli.cells import reading_options
 from cellbook.cli.common import Data, Eol, Json, console, use_data
-from cellbook.data.cell import Cell, check_reference, full_capacity
 from cellbook.data.layout import CYCLES, Layout
-from cellbook.data.loading import known_fleet, load, load_fleet
 from cellbook.errors import InputError
-from cellbook.evaluation.conditions import CONDITIONS, DATASETS, FLEETS, copies
-from cellbook.evaluation.prognostics import ORIGINS
+
+if TYPE_CHECKING:
+    from cellbook.data.cell import Cell
 
 _LIFE = {
     "error_percent_of_life": "Error (% of life)",
@@ -42,7 +40,7 @@ _STDOUT, _STDERR = 1, 2
 class _Set(NamedTuple):
     """Cells that are tested together, and the book's thresholds for those that it knows."""
 
-    cells: list[Cell]
+    cells: "list[Cell]"
     usual: dict[str, float]
     is_fleet: bool = False
 
@@ -64,8 +62,9 @@ def benchmark(
         typer.Option(metavar="NAME...", help="Forecast with all, three or none, or early."),
     ] = None,
     origins: Annotated[
-        int, typer.Option(metavar="N", min=1, max=10_000, help="Forecasts for each cell.")
-    ] = ORIGINS,
+        int | None,
+        typer.Option(metavar="N", min=1, max=10_000, help="Forecasts for each cell; else 25."),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
@@ -75,6 +74,8 @@ def benchmark(
     """Score every method on the same cells, for state of health and for remaining life."""
     from cellbook.evaluation import benchmark as test
     from cellbook.evaluation import cluster
+    from cellbook.evaluation.conditions import CONDITIONS
+    from cellbook.evaluation.prognostics import ORIGINS
 
     use_data(data)
     test.choose(test.Budget(methods, conditions=conditions or ()))  # before the slow reading
@@ -84,7 +85,7 @@ def benchmark(
     with _prints_on_stderr(), cluster.scheduler(scheduler), console.status("Running the methods"):
         for name, each in sets.items():
             wanted = conditions or (list(CONDITIONS) if each.is_fleet else ["all"])
-            budget = test.Budget(methods, origins=origins, conditions=wanted)
+            budget = test.Budget(methods, origins=origins or ORIGINS, conditions=wanted)
             rows += test.summary(test.run(name, each.cells, limits[name], budget))
     _show_notes(rows)
     if as_json:
@@ -110,6 +111,9 @@ def _prints_on_stderr() -> Iterator[None]:
 
 def _sets(sources: list[str] | None, layout: Layout) -> dict[str, _Set]:
     """The book's cells; or a set for each kind of known fleet; or all sources as one set."""
+    from cellbook.data.loading import known_fleet, load
+    from cellbook.evaluation.conditions import DATASETS, FLEETS
+
     if not sources:
         return {name: _Set([load(cell) for cell in each], each) for name, each in DATASETS.items()}
     sources = list(dict.fromkeys(part for source in sources for part in _parts(source)))
@@ -128,13 +132,19 @@ def _sets(sources: list[str] | None, layout: Layout) -> dict[str, _Set]:
 
 def _parts(source: str) -> tuple[str, ...]:
     """The known fleets that one of the fair test's names stands for, such as `severson`."""
+    from cellbook.evaluation.conditions import FLEETS
+
     fleet = FLEETS.get(source.lower())
     return fleet.parts if fleet and not Path(source).exists() else (source,)
 
 
-def _read(sources: list[str], layout: Layout) -> list[Cell]:
+def _read(sources: list[str], layout: Layout) -> "list[Cell]":
     """The cells of all sources that can be read, each under a name of its own."""
-    cells, errors = list[Cell](), []
+    from cellbook.data.loading import load_fleet
+    from cellbook.evaluation.conditions import copies
+
+    cells: list[Cell] = []
+    errors = []
     for source in dict.fromkeys(sources):
         try:
             found = load_fleet(source, layout)
@@ -165,7 +175,9 @@ def _read(sources: list[str], layout: Layout) -> list[Cell]:
     return cells
 
 
-def _check_comparable(cell: Cell, first: Cell) -> None:
+def _check_comparable(cell: "Cell", first: "Cell") -> None:
+    from cellbook.data.cell import check_reference
+
     check_reference(cell)
     if cell.age_unit != CYCLES:
         raise InputError(
@@ -179,7 +191,8 @@ def _check_comparable(cell: Cell, first: Cell) -> None:
         )
 
 
-def _thresholds(cells: list[Cell], eol: str | None, usual: dict[str, float]) -> list[float]:
+def _thresholds(cells: "list[Cell]", eol: str | None, usual: dict[str, float]) -> list[float]:
+    from cellbook.data.cell import full_capacity
     from cellbook.methods.any_cell import END_OF_LIFE
     from cellbook.methods.health import first_capacity
     from cellbook.methods.life import check_threshold, threshold_from
@@ -205,6 +218,8 @@ def _show_notes(rows: list[dict[str, Any]]) -> None:
 
 def _show(rows: list[dict[str, Any]]) -> None:
     """A table for each set, task and condition."""
+    from rich.table import Table
+
     tables: dict[tuple[str, str, str], dict[tuple[str, ...], dict[str, Any]]] = {}
     for row in rows:
         task = row["task"]

@@ -7,13 +7,10 @@ from dataclasses import fields
 from functools import wraps
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
 
 from cellbook.cli.common import Data, console, use_data
-from cellbook.data.cautions import cautions
 from cellbook.data.layout import Layout
-from cellbook.data.loading import load_cells
 
 Source = Annotated[
     str, typer.Argument(metavar="CELL", help="A known name, or a file, folder or zip.")
@@ -59,6 +56,11 @@ def cycles(
     cell: Source, layout: Layout, data: Data = None, indicators: WithIndicators = False
 ) -> None:
     """Print one CSV row per discharge, led by the cell's name if there are several cells."""
+    import pandas as pd
+
+    from cellbook.data.cautions import cautions
+    from cellbook.data.loading import load_cells
+
     use_data(data)
     cells = load_cells(cell, layout, expect_one=True)
     shared = [note for note in cells[0].notes if all(note in each.notes for each in cells)]
