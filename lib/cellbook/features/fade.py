@@ -1,6 +1,7 @@
 """A capacity curve turned on its side: the age at which a cell first fell to each level."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -103,7 +104,7 @@ class Fade:
         lows, levels, level, regained = _record_lows(ages, smooth)
         return Fade(lows, levels, ages[-1], level, smooth[-1], 0.0, self.units, regained)
 
-    @property
+    @cached_property
     def state(self) -> State:
         """All that a forecast reads of it."""
         paces = self.paces(self.age, self.level).tolist()
@@ -122,7 +123,7 @@ class Fade:
         """
         ages, q = self.record.ages, self.record.capacities
         below = q < eol_ah
-        crossings = np.flatnonzero(below[1:] & ~below[:-1])
+        crossings = (below[1:] > below[:-1]).nonzero()[0]
         if not len(crossings):
             return None
         k = crossings[0]

@@ -91,27 +91,32 @@ def cycles_left(value: Array, age: Array) -> Array:
 
 def count_at(fade: Fade, age: float | Array) -> NDArray[np.int_]:
     """How many unflagged cycles a cell had been through at this age."""
-    return np.asarray(np.searchsorted(fade.record.ages, age, side="right"))
+    return np.asarray(fade.record.ages.searchsorted(age, side="right"))
 
 
 def living_counts(fade: Fade, eol_ah: float) -> range:
     """After how many unflagged cycles a sibling could be forecast, with a future on record."""
-    record, end = fade.record, fade.end(eol_ah)
-    above = np.flatnonzero(record.capacities > eol_ah)
-    if not len(above):
+    return _living_counts(fade, eol_ah, fade.end(eol_ah))
+
+
+def _living_counts(fade: Fade, eol_ah: float, end: float | None) -> range:
+    record = fade.record
+    above = (record.capacities > eol_ah).nonzero()[0]
+    if not len(above) or (record.ages[-1] if end is None else end) <= 0:
         return range(0)
     last = len(record.ages) - 1 if end is None else int(count_at(fade, end))
     return range(max(record.least, above[0] + 1), last + 1)
 
 
-def _spread(fade: Fade, possible: range, span: float, most: int, turn: int) -> NDArray[np.int_]:
+def _spread(fade: Fade, possible: range, span: float, most: int, turn: int) -> list[int]:
     """Counts evenly spread over a span of age. Each turn shifts them, to cover all stages."""
     if not possible:
-        return np.empty(0, dtype=int)
+        return []
     shift = (0.5 + turn * _GOLDEN) % 1
     shares = (np.arange(most) + shift) / most
     shares[0] *= shift  # ages count by their logarithms, so the youngest need closer steps
-    return np.unique(count_at(fade, shares * span).clip(possible[0], possible[-1]))
+    counts = count_at(fade, shares * span).tolist()
+    return sorted({min(max(count, possible[0]), possible[-1]) for count in counts})
 
 
 @dataclass(frozen=True)
@@ -139,11 +144,11 @@ class Examples:
         spans = np.array([end or f.record.ages[-1] for f, end in zip(fleet, ends, strict=True)])
         order = np.lexsort(([fade.levels[0] for fade in fleet], spans))
         counts = [
-            _spread(fleet[j], living_counts(fleet[j], eol_ah), spans[j], each, turn)
+            _spread(fleet[j], _living_counts(fleet[j], eol_ah, ends[j]), spans[j], each, turn)
             for turn, j in enumerate(order)
         ]
         sibling = order.repeat([len(own) for own in counts])
-        count = np.concatenate([np.empty(0, dtype=int), *counts])
-        snapshots = Snapshots.after((fleet[j] for j in sibling), count, eol_ah)
+        count = np.array([count for own in counts for count in own], dtype=int)
+        snapshots = Snapshots.after((fleet[j] for j in sibling.tolist()), count.tolist(), eol_ah)
         censored = np.array([end is None for end in ends], dtype=bool)[sibling]
         return cls(snapshots, sibling, count, spans[sibling] - snapshots.age, censored)

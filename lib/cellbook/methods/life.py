@@ -6,7 +6,7 @@ Read the steps in this order: `life_prior`, `life_process`, `life_opinions`, `li
 import copy
 import math
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -100,8 +100,9 @@ class _Fitted(NamedTuple):
         settings: Settings,
         most: int,
     ) -> "_Fitted":
-        if len(fleet) > MOST_SIBLINGS:  # a fleet this large asks for many forecasts
-            most //= 2
+        units = fleet[positions[0]].units
+        if sum(fade.units == units for fade in fleet) > MOST_SIBLINGS:
+            most //= 2  # a fleet this large asks for many forecasts
         process = LifeProcess([fleet[j] for j in positions], eol_ah, settings, most)
         return cls(positions, process, Opinions(process))
 
@@ -111,6 +112,14 @@ class _Fitted(NamedTuple):
     def bounded(self, age: float, mean: float, error: float) -> Outlook:
         most = max(MOST_AGES, MOST_LIVES * self.process.lives.max() / age)
         return Outlook(age, min(mean, math.log(most + OFFSET)), error)
+
+    def without_evidence(self, outlook: Outlook) -> Outlook:
+        """A cell that shows no fade gives no reason to expect far less than any sibling's life.
+
+        The prior would, for a very young one: it never says more than `MOST_AGES`.
+        """
+        least = max(self.process.lives.min() / MOST_LIVES / outlook.age - 1, 0)
+        return replace(outlook, mean=max(outlook.mean, math.log(least + OFFSET)))
 
 
 def _alone(now: Snapshots, settings: Settings) -> Outlook:
@@ -142,12 +151,13 @@ def _of_use(own: Fade, fleet: Sequence[Fade], eol_ah: float) -> tuple[list[int],
 
 def _outlook(
     own: Fade, fleet: Sequence[Fade], eol_ah: float, settings: Settings, most: int
-) -> tuple[Outlook, int]:
-    """A forecast from capacities that is fitted for this once, and the siblings of use to it."""
+) -> tuple[Outlook, int, _Fitted | None]:
+    """A forecast from capacities, the number of siblings of use to it, and a fit for this once."""
     now, (positions, count) = Snapshots.of([own], eol_ah), _of_use(own, fleet, eol_ah)
     if not positions:
-        return _alone(now, settings), 0
-    return _Fitted.on(fleet, positions, eol_ah, settings, most).outlook(now), count
+        return _alone(now, settings), 0, None
+    fitted = _Fitted.on(fleet, positions, eol_ah, settings, most)
+    return fitted.outlook(now), count, fitted
 
 
 def log_life(own: Fade, fleet: Iterable[Fade], eol_ah: float) -> tuple[Mixture, int]:
@@ -155,7 +165,9 @@ def log_life(own: Fade, fleet: Iterable[Fade], eol_ah: float) -> tuple[Mixture, 
 
     It is that of `forecast` from capacities, as a mixture of narrow parts that are equally likely.
     """
-    outlook, siblings = _outlook(own, list(fleet), eol_ah, learnt(), MOST_SNAPSHOTS)
+    outlook, siblings, fitted = _outlook(own, list(fleet), eol_ah, learnt(), MOST_SNAPSHOTS)
+    if fitted and not shows_fade(own, eol_ah):
+        outlook = fitted.without_evidence(outlook)
     means = np.array([outlook.quantile(share) for share in (np.arange(_PARTS) + 0.5) / _PARTS])
     return Mixture(np.full(_PARTS, 1 / _PARTS), means, np.full(_PARTS, 1 / _PARTS)), siblings
 
@@ -204,6 +216,8 @@ class LifeModel:
             if found := correct(fitted.process, siblings, readings):
                 outlook, names = fitted.bounded(outlook.age, found.mean, found.error), found.names
         note = "" if names or shows_fade(own, self.eol_ah_) else _no_evidence(count)
+        if fitted and note:
+            outlook = fitted.without_evidence(outlook)
         return Forecast(median_left(outlook, own.since), count, outlook, own.since, names, note)
 
     def _fitted_on(self, positions: list[int]) -> _Fitted | None:
@@ -223,7 +237,7 @@ class LifeModel:
         own = Fade.of(past)
         times, levels = [0.0], [own.level]
         for level in own.level * (1 - CURVE_LOSSES):
-            outlook, _ = _outlook(own, self.fleet_, level, self.settings, CURVE_SNAPSHOTS)
+            outlook = _outlook(own, self.fleet_, level, self.settings, CURVE_SNAPSHOTS)[0]
             time = math.exp(outlook.quantile(0.5))
             if time > times[-1] and not math.isclose(time, MOST_AGES * own.age):
                 times.append(time)

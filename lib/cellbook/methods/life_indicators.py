@@ -7,6 +7,7 @@ learns, from the indicators at that age, to do better.
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -23,6 +24,7 @@ LEAST_SIBLINGS = 8  # with fewer, some indicator will follow their lives by chan
 SHARED = 0.8  # of the siblings must have an indicator; the others get its median
 MOST_GUESSED = 0.5  # of a sibling's life: beyond this it says more of the forecast than of itself
 LAST_VALUES = 5  # their median stands for an indicator, so two bad cycles do not
+FRESH = 0.8  # of the age asked for: a sibling's indicator that stopped before this is not known
 FENCE = 2  # values further than this many times the siblings' usual range outside it are cut back
 USUAL = (5, 95)  # the percentiles that bound that range
 LENGTH = 10  # of the kernel, in deviations: well beyond a fleet's range, so it only bends a line
@@ -31,12 +33,18 @@ RECALIBRATION = 0.1  # the same, of a shift and a stretch of the forecasts from 
 LEAST_ODDS = 3  # of the evidence for the indicators: the usual least that is worth a mention
 _MEAN_SIZE = (2 / np.pi) ** 0.5  # of a normal error, in deviations
 
+# A sibling serves many fits, so its fade and its snapshots are kept for as long as the cell is.
+_FADES: WeakKeyDictionary[Cell, Fade] = WeakKeyDictionary()
+
 
 class Readings:
     """A cell's fade, and its indicators in its unflagged cycles."""
 
     def __init__(self, cell: Cell) -> None:
-        self._cell, self.fade = cell, Fade.of(cell)
+        fade = _FADES.get(cell)
+        if fade is None or fade.units != (cell.capacity_unit, cell.age_unit):
+            fade = _FADES[cell] = Fade.of(cell)
+        self._cell, self.fade = cell, fade
 
     @cached_property
     def _table(self) -> tuple[dict[str, int], Array, np.ndarray]:
@@ -59,10 +67,16 @@ class Readings:
         return {name: ages[last[-1, k] - 1] for name, k in columns.items() if last[-1, k]}
 
     def last_values(self, names: Sequence[str], ages: Array) -> Array:
-        """The last `LAST_VALUES` of each of these indicators, up to an age for each."""
+        """The last `LAST_VALUES` of each of these indicators, up to an age for each.
+
+        They are NaN if stale: the indicator stopped more cycles than that ago, and before `FRESH`.
+        """
         columns, table, last = self._table
         k = np.array([columns.get(name, -1) for name in names])
-        rows = [last[count_at(self.fade, ages), k]]
+        counts = count_at(self.fade, ages)
+        latest = last[counts, k]
+        stale = (counts - latest > LAST_VALUES) & (self.fade.record.ages[latest - 1] < FRESH * ages)
+        rows = [np.where(stale, 0, latest)]
         while len(rows) < LAST_VALUES:
             rows.append(last[np.maximum(rows[-1] - 1, 0), k])
         return table[np.array(rows), k]
@@ -76,9 +90,7 @@ class Correction(NamedTuple):
     names: tuple[str, ...]
 
 
-def correct(
-    process: LifeProcess, fleet: Sequence[Readings], own: Readings
-) -> Correction | None:
+def correct(process: LifeProcess, fleet: Sequence[Readings], own: Readings) -> Correction | None:
     """A forecast from capacities, corrected; None if no shared indicator tells of life."""
     age, ages = own.fade.age, own.last_ages()
     alive = _alive_at(process, age) if ages else []
@@ -86,7 +98,7 @@ def correct(
         return None
     cells = [*(fleet[j] for j in alive), own]
     names, values = _shared(cells, ages)
-    if not names:
+    if not names or _is_foreign(values):
         return None
     fades = [cell.fade for cell in cells[:-1]]
     then = Snapshots.after(fades, (int(count_at(fade, age)) for fade in fades), process.eol_ah)
@@ -119,18 +131,34 @@ def _shared(cells: Sequence[Readings], ages: dict[str, float]) -> tuple[tuple[st
     last = np.sort([cell.last_values(names, cuts) for cell in cells], axis=1)  # NaN sorts last
     known = np.isfinite(last).sum(axis=1, keepdims=True)
     middle = np.hstack([(known - 1) // 2, known // 2]).clip(0)
-    values = np.take_along_axis(last, middle, axis=1).mean(axis=1)
+    middles = np.take_along_axis(last, middle, axis=1)
+    # Dividing by a power of two is exact, and keeps the squares of any unit's values finite.
+    values = (middles / 2).sum(axis=1)
+    values = np.ldexp(values, -np.frexp(np.fmax.reduce(np.abs(values)))[1])
     theirs = values[:-1]
     varies = np.fmax.reduce(theirs) > np.fmin.reduce(theirs)
     kept = np.flatnonzero(varies & (np.isfinite(theirs).mean(axis=0) >= SHARED))
     return tuple(names[k] for k in kept), values[:, kept]
 
 
+def _is_foreign(values: Array) -> bool:
+    """Whether the cell, the last row, lies beyond the `FENCE` in most of the indicators.
+
+    It was then measured otherwise, or in other units, and the siblings say nothing of such values.
+    """
+    low, high = np.percentile(_filled(values)[:-1], USUAL, axis=0)
+    outside = np.maximum(low - values[-1], values[-1] - high)
+    return bool(np.mean((high > low) & (outside > FENCE * (high - low))) > 1 / 2)
+
+
+def _filled(values: Array) -> Array:
+    missing = np.isnan(values)
+    return np.where(missing, np.nanmedian(values[:-1], axis=0), values) if missing.any() else values
+
+
 def standardised(values: Array) -> Array:
     """In deviations of the siblings (all rows but the last), with outliers cut back."""
-    missing = np.isnan(values)
-    if missing.any():
-        values = np.where(missing, np.nanmedian(values[:-1], axis=0), values)
+    values = _filled(values)
     low, high = np.percentile(values[:-1], USUAL, axis=0)
     values = values.clip(low - FENCE * (high - low), high + FENCE * (high - low))
     deviation = np.where(high > low, values[:-1].std(axis=0), np.inf)

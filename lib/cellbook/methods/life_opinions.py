@@ -62,7 +62,7 @@ class Opinions:
         theirs = np.average(logs, axis=1, weights=asked)
         line = np.minimum(now.lines[:, 0], np.log(MOST_AGES))
         halfway = target(np.exp((theirs + line) / 2) * now.age, now.age)
-        nearest = np.median(process.targets[process.nearest(now, own)[:, :NEAREST]], axis=1)
+        nearest = np.median(process.targets[process.nearest(now, own, NEAREST)], axis=1)
         forecasts = np.array([prior_mean(now, process.settings), halfway, nearest])
         return forecasts, np.exp(-((theirs - line) ** 2))
 

@@ -16,15 +16,13 @@ def exponential(a: Array, b: Array) -> Array:
     return np.exp(np.negative(distances, out=distances), out=distances)
 
 
-def inverse(covariance: Array) -> Array:
-    """The inverse of a positive definite matrix, through its Cholesky factor."""
-    factor, failed = lapack.dpotrf(covariance, lower=True)
+def whitening(covariance: Array) -> Array:
+    """The inverse W of a covariance's Cholesky factor. The covariance's own inverse is W'W."""
+    # A symmetric matrix is its own transpose, which lies in memory as LAPACK wants it.
+    factor, failed = lapack.dpotrf(covariance.T, lower=True)
     if failed:
         raise np.linalg.LinAlgError("The covariance is not positive definite.")
-    lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    whole = lower + lower.T
-    np.fill_diagonal(whole, lower.diagonal())
-    return whole
+    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
 
 
 class Posterior:
@@ -37,26 +35,26 @@ class Posterior:
     """
 
     def __init__(self, covariance: Array, values: Array, groups: NDArray[np.int_]) -> None:
-        self.precision = inverse(covariance)
-        self.weights = self.precision @ values
+        self._whitening = whitening(covariance)
+        self.weights = (self._whitening @ values) @ self._whitening
         self._rows = {int(group): np.flatnonzero(groups == group) for group in np.unique(groups)}
         # The covariance of each group's observations, given those of all the others.
-        self._given_others = {
-            group: np.linalg.inv(self.precision[rows[:, None], rows])
-            for group, rows in self._rows.items()
-        }
+        self._given_others = {}
+        for group, rows in self._rows.items():
+            columns = self._whitening.T[rows, rows[0] :]  # before that they are zero
+            self._given_others[group] = np.linalg.inv(columns @ columns.T)
 
     def predict(self, cross: Array) -> tuple[Array, Array]:
         """The mean, and how much variance is explained, from a row of covariances for each case."""
-        return cross @ self.weights, np.sum(cross @ self.precision * cross, axis=1)
+        return cross @ self.weights, np.sum((self._whitening @ cross.T) ** 2, axis=0)
 
     def mean_without(self, cross: Array, groups: NDArray[np.int_]) -> Array:
         """The mean of each case as if its own group had never been observed."""
-        mean = cross @ self.weights
+        mean, whitened = cross @ self.weights, cross @ self._whitening.T
         for case, group in enumerate(groups):
             rows = self._rows[group]
             error = self._given_others[group] @ self.weights[rows]
-            mean[case] -= (self.precision[rows] @ cross[case]) @ error
+            mean[case] -= whitened[case] @ self._whitening[:, rows] @ error
         return mean
 
     def left_out(self) -> tuple[Array, Array]:
