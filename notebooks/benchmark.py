@@ -22,7 +22,7 @@
 #   the papers by {glue:text}`nasa_within_paper`, and simply repeating the last capacity by {glue:text}`nasa_within_previous`.
 # - **Remaining life, on seven cells.** Ours errs by {glue:text}`nasa_rul_ours`% of a life on NASA's and {glue:text}`calce_rul_ours`% on
 #   CALCE's. So few cells settle little: against the other methods it has {glue:text}`small_record`.
-# - **On three fleets.** With all its siblings ours errs by {glue:text}`range_across`% of a life, and early in life by
+# - **On three fleets,** of which one cell in {glue:text}`every` is forecast. With all its siblings ours errs by {glue:text}`range_across`% of a life, and early in life by
 #   {glue:text}`range_early`%. Over all fleets and conditions it has {glue:text}`trees_record` against extra-trees, a strong plain learner,
 #   and {glue:text}`fleet_record` against the other rivals.
 # - **Hindsight.** Our forecast's constants were learnt without the set that it is scored on, but its form was chosen with
@@ -503,7 +503,7 @@ chapter.table(table.rename_axis(["Method", "Reason"]), "Not applicable")
 # Tongji University's NCA cells and Xi'an Jiaotong University's (XJTU) NCM cells, as prepared by {cite:t}`wang2024`, and the LFP cells
 # of {cite:t}`severson2019`. They come as capacities and indicators, without samples. So only the forecasters take part, and of
 # those liu2013 is left out for its time. For the same reason, one cell in {glue:text}`every` is forecast here, counting down each fleet's list, while all
-# serve as siblings. Set `every = 1` at the top to forecast them all, and some of the draws will be decided.
+# serve as siblings. Set `every = 1` at the top to forecast them all, and some of the draws will be decided, for us or against us.
 #
 # A full fleet and a cell in mid-life is the easy case. People most want a forecast when they have few siblings, or when little
 # fade shows. So each cell is forecast under four conditions:
@@ -619,7 +619,9 @@ losses = [
 ]
 chapter.glue(
     "losses",
-    f"It loses to {'; '.join(losses)}." if losses else "No rival beats it.",
+    f"It loses to {'; '.join(losses)}."
+    if losses
+    else "No rival beats it on these cells.",
 )
 gain = pick(large_errors, method=OURS[1])
 for verdict in ("better", "worse"):
