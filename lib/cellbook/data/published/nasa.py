@@ -102,10 +102,22 @@ def read_csv_layout(metadata: File, table: pd.DataFrame, files: Sequence[File], 
 def _csv_samples(file: File, kind: str) -> tuple[np.ndarray, np.ndarray | None]:
     if kind == "charge":
         with suppress(InputError):  # a fault in any other column is raised again below
-            table = read_table(file, [*_COLUMNS, _CHARGER]).dropna(how="all", subset=_COLUMNS)
+            table = _numbers(file, [*_COLUMNS, _CHARGER]).dropna(how="all", subset=_COLUMNS)
             if table[_CHARGER].notna().any():
                 return table[_COLUMNS].to_numpy(), table[_CHARGER].to_numpy()
-    return read_table(file, _COLUMNS).to_numpy(), None
+    return _numbers(file, _COLUMNS).to_numpy(), None
+
+
+def _numbers(file: File, columns: list[str]) -> pd.DataFrame:
+    """These columns. A cell has hundreds of small files, so one as published skips the search."""
+    header, _, rows = file.read().partition(b"\n")
+    names = header.decode("latin-1").strip().split(",")
+    if set(columns) <= set(names) and rows.endswith(b"\n") and b"\0" not in rows:
+        with suppress(ValueError):
+            values = pd.read_csv(io.BytesIO(rows), header=None, dtype=float).to_numpy()
+            if values.shape[1] == len(set(names)) == len(names) and np.isfinite(values).all():
+                return pd.DataFrame(values[:, [names.index(c) for c in columns]], columns=columns)
+    return read_table(file, columns)
 
 
 def _moment(parts: Any) -> datetime:
