@@ -480,7 +480,9 @@ def life_from(e):
 
 
 interval = life_from(mu_bar + 1.645 * np.sqrt(v_bar) * np.array([-1, 1]))
-print(f"forecast {life_from(mu_bar):.0f}, 90% interval {interval.round()}")
+print(
+    f"forecast {life_from(mu_bar):.0f}, 90% interval {interval.round().astype(int)}"
+)
 print(f"true life {life['train'].iloc[-1]}")
 
 # %% tags=["hide-input"]

@@ -79,8 +79,8 @@ def changes(curves: Mapping[str, pd.DataFrame], life: pd.Series) -> Figure:
         one.plot(shortest[cycle], color=colour, label=f"cycle {cycle}")
     one.set(xlabel="Voltage (V)", ylabel="Q (Ah)", title="The shortest-lived cell")
     one.legend()
-    for name, colour in _by_life(figure, every, life).items():
-        every.plot(1000 * (curves[name].iloc[:, 1] - curves[name].iloc[:, 0]), color=colour, lw=0.7)
+    for name, shade in _by_life(figure, every, life).items():
+        every.plot(1000 * (curves[name].iloc[:, 1] - curves[name].iloc[:, 0]), color=shade, lw=0.7)
     every.set(xlabel="Voltage (V)", ylabel=_CHANGE, title="All training cells")
     return figure
 
