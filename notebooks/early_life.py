@@ -856,7 +856,8 @@ chapter.glue("least_share", int(pd.DataFrame(rows).iloc[0].min()))
 # ### What we knew when we chose
 #
 # The forecast's {ref}`constants <method-constants>` were learnt without the two test sets, and the form of this chapter's step was chosen on the training cells and on the cells of Tongji University {cite:p}`tongji`.
-# We scored two designs on the test sets. The first gave an RMSE of 74 and 202 cycles; those figures were recorded then, and are not from this run. The second was preferred on the training cells alone, and is the
+# But the test sets were not quite unseen. A pilot study scored six models on them, and its best, a Gaussian process on these same inputs, suggested ours.
+# We then scored two designs of our own there. The first gave an RMSE of 74 and 202 cycles; those figures were recorded then, and are not from this run. The second was preferred on the training cells alone, and is the
 # one shown, with {glue:text}`ours_primary` and {glue:text}`ours_secondary`. We did not go on trying.
 
 # %% [markdown]
