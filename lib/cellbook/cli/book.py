@@ -52,8 +52,9 @@ def build(
     options = building.Options(chapters or (), quick, simulated, require_real, values)
     _check_early(pdf)
     with download.one_run():
-        was_simulated = building.build(ROOT, out.resolve(), options, console)
-    _deliver(out, pdf)
+        was_simulated = building.build(
+            ROOT, out.resolve(), options, console, lambda: _deliver(out, pdf)
+        )
     if was_simulated:
         console.print(
             "Its cells are simulated, so it gives no verdicts. For real results, get the data "

@@ -83,4 +83,4 @@ def _cell_of(path: PurePath) -> str | None:
 def _fleets_in(paths: list[Path]) -> set[str]:
     parts = {name: each.parts for name, each in severson.FLEETS.items()}
     parts |= {name: each.parts for name, each in wang2024.FLEETS.items()}
-    return {name for name in parts if fleets._search(paths, parts[name])[0] is not None}
+    return {name for name in parts if fleets.search(paths, parts[name])[0] is not None}

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from cellbook.evaluation.prognostics import backtest, censored_scores, life_scor
 from cellbook.evaluation.trials import Outcome, attempt
 from cellbook.features.fade import sound_capacities
 from cellbook.features.lifetime import life_of
-from cellbook.methods.interfaces import Forecaster
+from cellbook.methods.interfaces import CurveForecaster, Forecaster
 from cellbook.methods.life import check_threshold, least_cycles
 
 CURVE_START = 17
@@ -145,7 +145,7 @@ class _Examination:
     def _curve(self, model: Forecaster) -> dict[str, float]:
         cycles, q = sound_capacities(self.cell)
         later = cycles > CURVE_START
-        values = model.curve(self._start(), self.plan.horizon)
+        values = cast(CurveForecaster, model).curve(self._start(), self.plan.horizon)
         values = values[cycles[later].astype(int) - CURVE_START - 1]
         lost = ~np.isfinite(values)
         values = np.where(lost, 0.0, values)

@@ -70,7 +70,7 @@ def charge_curves(cell: Cell) -> dict[int, tuple[Array, Array]]:
     """By cycle, the curve of the charge before it: the highest voltage so far, and the Ah."""
     numbers = main_charges(cell)
     operations = cell.operations.query("kind == 'charge'")["operation"].to_numpy()[numbers - 1]
-    bounds = np.searchsorted(cell.samples["operation"], np.c_[operations, operations + 1])
+    bounds = cell.samples["operation"].to_numpy().searchsorted(np.c_[operations, operations + 1])
     values = cell.samples[_COLUMNS].to_numpy(float)
     curves = {n: _loaded(values[a:b]) for n, (a, b) in zip(numbers.index, bounds, strict=True)}
     return {cycle: curve for cycle, curve in curves.items() if len(curve[0])}

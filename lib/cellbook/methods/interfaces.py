@@ -46,6 +46,10 @@ class Forecaster(Protocol):
     def predict(self, past: Cell) -> Prediction:
         """The cycles that this cell has left."""
 
+
+class CurveForecaster(Forecaster, Protocol):
+    """One that can also be scored on whole curves."""
+
     def curve(self, past: Cell, steps: int) -> Array:
         """The capacities of its next cycles."""
 

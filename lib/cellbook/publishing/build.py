@@ -1,5 +1,6 @@
 """Build the book: choose the data, run the chapters that changed, render."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from filelock import FileLock
@@ -21,10 +22,17 @@ from cellbook.scratch import scratch, sweep, temporary_files_in_scratch
 __all__ = ["Options", "build"]
 
 
-def build(root: Path, out: Path, options: Options, console: Console) -> bool:
+def build(
+    root: Path,
+    out: Path,
+    options: Options,
+    console: Console,
+    deliver: Callable[[], None] = lambda: None,
+) -> bool:
     """Build the site in `out`, and say whether all its cells are simulated.
 
-    Its last message names what a missing source or package has cost.
+    Once the site stands, it calls `deliver`. Its last message then names what a missing source
+    or package has cost.
     """
     wanted = jobs(root, options)
     outputs.check_out(out)
@@ -41,6 +49,7 @@ def build(root: Path, out: Path, options: Options, console: Console) -> bool:
         with console.status("Rendering"):
             render(root, edition, out)
         outputs.put(out, {f"edition/{f.name}": f for f in edition.iterdir()}, "edition/*")
+    deliver()
     for line in summary(chapters):
         console.print(line)
     return all(about.data == "simulated" for about in chapters.values()) and bool(chapters)

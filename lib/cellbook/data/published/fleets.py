@@ -16,19 +16,19 @@ Places = dict[str, Path]
 def locate(fleet: str, parts: Sequence[Sequence[str]]) -> Places:
     """Find a fleet. Each of its `parts` lists files that must lie in one zip or folder."""
     paths = data_files()
-    places, remark = _search(paths, parts)
+    places, remark = search(paths, parts)
     if places is None:
         try:
             downloaded = download.fetch_fleet(fleet)
         except DataUnavailable as error:
             raise DataUnavailable(f"{error} {remark}".strip()) from error
-        places, remark = _search([*paths, *downloaded], parts)
+        places, remark = search([*paths, *downloaded], parts)
     if places is None:
         raise InputError(f"The download of {fleet} is not whole; delete {downloaded[0]}. {remark}")
     return places
 
 
-def _search(paths: list[Path], parts: Sequence[Sequence[str]]) -> tuple[Places | None, str]:
+def search(paths: list[Path], parts: Sequence[Sequence[str]]) -> tuple[Places | None, str]:
     """The places of all the files; or None, and what is wrong with the nearest match."""
     listings, damaged = _listings(paths)
     places = Places()
