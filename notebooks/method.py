@@ -15,14 +15,15 @@
 #
 # **You will learn** to start a regression from a conservation law or a straight line, to choose settings by a validation
 # that imitates the real task, to correct a forecast with a Gaussian process on other cells, and to measure how wide its interval must be. **You
-# need** the {doc}`primer <primer>`, least squares, and the Gaussian process of {doc}`wang2022 <wang2022>`. Allow 70 minutes to
-# read, and half of one to run. The two methods can be read apart.
+# need** the {doc}`primer <primer>`, least squares, and the Gaussian process of {doc}`wang2022 <wang2022>`. Allow 80 minutes to
+# read, and half a minute to run. The two methods can be read apart.
 #
 # ```{admonition} Chosen in hindsight
 # :class: warning
-# Each fit below sees training data only. But we settled the *form* of both methods, and the constants that are not learnt,
-# while looking at their errors on the cells of the {doc}`fair test <benchmark>`, except for Severson's two test sets. So their scores there flatter them.
-# The halfway forecast, for one, was kept because it does well on NASA's cells.
+# No fit on this page sees the cycles that it is tested on. But we settled the *form* of both methods, and the constants that are not learnt,
+# while looking at their errors on the cells of the {doc}`fair test <benchmark>`, except for the two test sets of the {doc}`next chapter <early_life>`, which tells how those were used. So the scores flatter the methods.
+# One part, the "halfway" forecast, was kept because it does well on NASA's cells. And B0005, our example, is among the cells from which
+# the forecast's {ref}`stored constants <method-constants>` were learnt, so it shows the steps and proves nothing.
 # Nothing in them names a data set: the test that counts is {doc}`your own cell <own_cell>`.
 # ```
 
@@ -60,9 +61,9 @@ chapter.glue("eol", eol_ah)
 # |:--|:--|:--|
 # | The charge *after* a discharge gives its capacity away | {doc}`liu2020 <liu2020>`, {doc}`wang2022 <wang2022>` | Use only the charge before it |
 # | A rest brings capacity back | {doc}`liu2013 <liu2013>` | Make the rests inputs |
-# | Later life lies outside the range of earlier life | {doc}`yu2022 <yu2022>` | Stay linear, and validate by extrapolating |
+# | Later life lies outside the range of earlier life | {doc}`yu2022 <yu2022>` | Start from a line, and validate by extrapolating |
 # | One cell's fade curve does not fit another | {doc}`jiang2020 <jiang2020>` | Start from the cell's own pace, and let other cells correct it |
-# | A filter's variance is not a forecast's error | {doc}`liu2013 <liu2013>` | Take the width from errors made on siblings |
+# | A filter's variance is not a forecast's error | {doc}`liu2013 <liu2013>` | Take the width from errors made on other cells |
 
 # %% [markdown]
 # ## State of health
@@ -96,7 +97,7 @@ chapter.figure(
 # %% [markdown]
 # Age does two things to the hill. It *shrinks*, because capacity is lost. It also *moves* to the right,
 # because the resistance grows. We want to measure the first without being misled by the second. We learn from
-# a cell's first 60% of cycles, `early`, and test on the rest, `late`.
+# the SOH of a cell's first 60% of cycles, `early`, and test on the rest, `late`. In the code, B0005 is `b5`.
 #
 # ### The simplest case: a whole charge
 #
@@ -105,14 +106,14 @@ chapter.figure(
 #
 # But the charge only refills what the *previous* discharge took out. It cannot know of capacity that a rest
 # has just brought back. Recovery slows as a rest goes on, which suggests a logarithm. With $\tau_n$ and $\tau'_n$
-# the hours of rest before the charge and before the discharge,
+# the hours of rest before the charge and before the discharge, we estimate the SOH $h_n$ as
 #
 # $$
 # \hat h_n = \frac{q_n}{Q_1} + \theta_0 + \theta_1 \ln(1 + \tau_n) + \theta_2 \ln(1 + \tau'_n) .
 # $$ (method-full)
 #
-# Put the two logarithms of each of the $N$ training cycles in a row of $\mathbf{X}$, and what the throughput misses
-# in $\mathbf{y}$. Subtract the means, which takes care of $\theta_0$. If the cell has hardly rested, least squares will fit noise with a huge coefficient.
+# Put the two logarithms of each of the $N$ training cycles in a row of $\mathbf{X}$, and what the throughput misses,
+# $h_n - q_n / Q_1$, in $\mathbf{y}$. Subtract each column's mean, which takes care of $\theta_0$ and leaves $\boldsymbol\theta = (\theta_1, \theta_2)$. If the cell has hardly rested, least squares will fit noise with a huge coefficient.
 # **Ridge regression** prevents that with a penalty $\lambda$, and minimises
 #
 # $$
@@ -128,6 +129,7 @@ chapter.figure(
 # %%
 from sklearn.linear_model import Ridge
 
+# By cycle: the two logarithms (the columns RESTS), and the throughput over Q1.
 known = ChargeEstimator().observe(b5).loc[early.index]
 X, y = known[RESTS].to_numpy(), (early - known["throughput"]).to_numpy()
 X, y, N, penalty = X - X.mean(axis=0), y - y.mean(), len(y), 1e-4
@@ -136,7 +138,7 @@ assert np.allclose(theta, Ridge(N * penalty).fit(X, y).coef_)
 
 # %% [markdown]
 # The slope on $q_n$ is 1 by physics, which lets the estimate follow a cell far below the range that it was trained on.
-# (After a discharge that was cut short the refill is small too, so the library replaces a throughput that lies 5% below the median
+# (After a discharge that was cut short the refill is small too, so the library replaces a throughput that lies some 5% or more below the median
 # of the last five by that median.)
 #
 # ### A window of the charge
@@ -153,6 +155,7 @@ assert np.allclose(theta, Ridge(N * penalty).fit(X, y).coef_)
 
 # %%
 levels = np.arange(220, 420) / 100  # V
+# curves[n] holds the voltages of the charge before discharge n, and the Ah so far.
 taken = pd.DataFrame({n: np.interp(levels, *curves[n]) for n in curves}, levels)
 feet = [levels[taken[n] <= 0.1 * taken[n].max()][-1] for n in early.index]
 start = np.quantile(feet, 0.01, method="higher")
@@ -172,21 +175,22 @@ def steps(cycles, start):
 
 
 # %% [markdown]
-# Their sum $u_n$ is the window's throughput, and we begin again with a line in it:
+# Their sum $z_n$ is the window's throughput over $Q_1$, and we begin again with a line in it:
 #
 # $$
-# m(\mathbf{x}_n) = \theta_0 + \theta_1 u_n .
+# m(\mathbf{x}_n) = \beta_0 + \beta_1 z_n .
 # $$ (method-window-line)
 #
-# The slope is either 1 or fitted. The line misses the charge that the moving hill pushes out through the top of the window.
+# The slope $\beta_1$ is either 1 or fitted by least squares. The line misses the charge that the moving hill pushes out through the top of the window.
 # The *shape* of $\mathbf{x}_n$ tells how far the hill has moved, so we correct the line by what it missed on training charges of a like shape.
 # A {term}`kernel <Kernel>` measures the likeness:
 #
 # $$
-# k(\mathbf{x}, \mathbf{x}') = \exp\bigl( -\lVert \mathbf{x} - \mathbf{x}' \rVert^2 / 2\ell^2 \bigr) .
+# k(\mathbf{x}, \mathbf{x}') = \exp\bigl( -\lVert \mathbf{x} - \mathbf{x}' \rVert^2 / (2\ell^2) \bigr) .
 # $$ (method-likeness)
 #
-# The length $\ell$ is a multiple of the training inputs' spread. To bring the kernel into ridge regression, let $\mathbf{y}$ hold the line's misses, and try
+# The length $\ell$ is a multiple of the training inputs' root-mean-square distance from their mean. To bring the kernel into ridge regression, let the rows of
+# $\mathbf{X}$ be the $\mathbf{x}_n$, and let $\mathbf{y}$ hold the line's misses. Give each training charge a weight $\alpha_i$, and try
 # $\boldsymbol\theta = \mathbf{X}^\top \boldsymbol\alpha$ in {eq}`method-ridge`. Both sides then begin with $\mathbf{X}^\top$, and they agree if
 #
 # $$
@@ -207,19 +211,19 @@ from scipy.spatial.distance import cdist
 
 
 def regress(X, h, X_new, fit_slope, penalty, length):
-    u, N = X.sum(axis=1), len(h)
-    slope = np.polyfit(u, h, 1)[0] if fit_slope else 1.0
-    offset = np.mean(h - slope * u)
+    z, N = X.sum(axis=1), len(h)
+    slope = np.polyfit(z, h, 1)[0] if fit_slope else 1.0
+    offset = np.mean(h - slope * z)
     ell = length * np.sqrt(X.var(axis=0).sum())
     K, K_new = (np.exp(-(cdist(x, X) ** 2) / (2 * ell**2)) for x in (X, X_new))
-    alpha = np.linalg.solve(K + N * penalty * np.eye(N), h - offset - slope * u)
+    alpha = np.linalg.solve(K + N * penalty * np.eye(N), h - offset - slope * z)
     return offset + slope * X_new.sum(axis=1) + K_new @ alpha
 
 
 # %% [markdown]
 # ### Choosing without peeking
 #
-# That leaves the slope, the penalty and the length. We score each candidate $c$ *inside* the training data, on a task like the real one:
+# That leaves the slope, the penalty and the length. A **candidate** $c$ is one choice of the three. We score each *inside* the training data, on a task like the real one:
 # the first 50%, 65% and 80% each predict the rest. (With several training cells, each is left out in turn.) To pick the winner of so few
 # trials would be a gamble, so we average the candidates, with weights that fall steeply with the validation error $e_c$:
 #
@@ -241,17 +245,16 @@ def validation_error(X, h, c):
 
 
 def from_window(start):
-    X, h, X_new = (
-        steps(early.index, start),
-        early.to_numpy(),
-        steps(late.index, start),
-    )
+    X, X_new = steps(early.index, start), steps(late.index, start)
+    h = early.to_numpy()
     w = [validation_error(X, h, c) ** -4 for c in candidates]
-    return np.average([regress(X, h, X_new, *c) for c in candidates], 0, w)
+    each = [regress(X, h, X_new, *c) for c in candidates]
+    return np.average(each, axis=0, weights=w)
 
 
 # %% [markdown]
-# The library's `ChargeEstimator` must agree. It weighs a few penalties for the whole charge in the same way.
+# The library's `ChargeEstimator` must agree. For the whole charge it weighs candidates in the same way: three penalties, each with the slope
+# on $q_n / Q_1$ held at 1, or with its departure from 1 as a third coefficient under the penalty.
 
 # %%
 model = ChargeEstimator(partial=True)
@@ -285,7 +288,8 @@ chapter.glue("whole", soh_errors["Whole charge"], ".2f")
 chapter.glue("window", soh_errors["Window only"], ".2f")
 
 # %% [markdown]
-# The mean RMSE is {glue:text}`whole` points from the whole charge, and {glue:text}`window` from the window.
+# The mean RMSE is {glue:text}`whole` percentage points of SOH from the whole charge, and {glue:text}`window` from the window.
+# The window's estimate can drift as a cell leaves its training range behind: look at B0006.
 # The {doc}`fair test <benchmark>` sets these beside the other methods. The window's score holds some hindsight. Sixteen trials on the test cycles of NASA and CALCE
 # suggested the low start and the kernel. We chose the constants on training cycles and simulated cells, scored three
 # designs on the test cycles, and kept the second. The rule for a crossing was written with those cells' whole records in view.
@@ -316,7 +320,7 @@ chapter.glue("start_worst", by_start.max(), ".1f")
 # %% [markdown]
 # The error is {glue:text}`start_low` points from the foot, and up to {glue:text}`start_worst` from the plateau. As in our made-up case, the moving hill
 # carries charge *into* a high window and hides the loss, so the left panel's curves flatten. The regression must then magnify small
-# changes, and trust the hill to keep moving as it did in training. Some starts are lucky, but their neighbours are not.
+# changes, and trust the hill to keep moving as it did in training. A high start may be lucky, but the next one along is not.
 
 # %% [markdown]
 # ## Remaining life from a cell's own fade
@@ -325,8 +329,8 @@ chapter.glue("start_worst", by_start.max(), ".1f")
 #
 # How long has a cell left? Two witnesses can speak. The cell's own past shows how fast it fades, but
 # not what is still to come. Its **siblings**, other cells of the same kind that were tested further,
-# show what came next, but they are other cells. Our plan is to forecast from the first witness, and to
-# learn from the second how such forecasts go wrong. (The letters $c$, $q$, $u$ and $y$ take new meanings from here on.)
+# show what came next, but they are other cells. Together they are its **fleet**. Our plan is to forecast from the first witness, and to
+# learn from the second how such forecasts go wrong.
 
 # %% tags=["hide-input"]
 from cellbook.plots.diagram import flow
@@ -345,7 +349,7 @@ paths += [("wrong", "process"), ("wrong", "trial")]
 paths += [("process", "life"), ("trial", "life")]
 chapter.figure(
     flow(boxes, paths, highlight=["process"]),
-    "The forecast. The upper row gives its centre, and the test among the siblings its width.",
+    "The core of the forecast. The upper row gives its centre, and the lower row the width of its interval.",
     "A forecast from the cell's own fade is corrected by a Gaussian process, which learns from snapshots of siblings.",
 )
 
@@ -356,18 +360,20 @@ chapter.figure(
 # If its threshold is 1.6 Ah, it has 0.3 Ah still to lose, and at that pace 300 cycles left.
 #
 # A real curve is not straight, and it jumps up after rests. So keep only its record lows, and let $a(Q)$ be the
-# age at which the cell first fell to the capacity $Q$. (A median of three removes lone lows first, and the peak counts as the first cycle.)
-# At the starting cycle $n_0$, the cell has fallen by $F$ from its peak to $Q_0$, its lowest recent
-# capacity. The last share $s$ of that fall took $n_0 - a(Q_0 + sF)$ cycles, so its **pace** was
+# age at which the cell first fell to the capacity $Q$. (First each capacity is replaced by the median of itself and its two neighbours, which removes
+# lone lows. The lows are counted from the highest capacity, the *peak*, which is given the age of the first cycle.)
+#
+# At the starting cycle $n_0$, let $Q_\mathrm{low}$ be the lowest capacity of the last ten cycles, or of the last fifth of the record if that is longer.
+# The cell's **fall** $F$ is the peak minus $Q_\mathrm{low}$. The last share $s$ of that fall took $n_0 - a(Q_\mathrm{low} + sF)$ cycles, so its **pace** was
 #
 # $$
-# p_s = \frac{sF}{n_0 - a(Q_0 + sF)} .
+# p_s = \frac{sF}{n_0 - a(Q_\mathrm{low} + sF)} .
 # $$ (method-pace)
 #
-# At that pace the **margin** that remains, $Q_0 - Q_\mathrm{EOL}$, lasts for
+# At that pace the **margin** that remains, $Q_\mathrm{low} - Q_\mathrm{EOL}$, lasts for
 #
 # $$
-# L_s = \frac{Q_0 - Q_\mathrm{EOL}}{p_s}
+# L_s = \frac{Q_\mathrm{low} - Q_\mathrm{EOL}}{p_s}
 # $$ (method-line)
 #
 # cycles. We take $s = 1, \tfrac12, \tfrac14$ and $\tfrac1{10}$, which gives four lines. Here they are for B0005
@@ -377,11 +383,11 @@ chapter.figure(
 from cellbook.features.fade import Fade
 
 past = b5.until(80)
-own = Fade.of(past)  # its record lows; `age_at` is a(Q)
-n0, Q0, F = own.age, own.level, own.levels[0] - own.level
+own = Fade.of(past)  # `levels` are its record lows, and `age_at` is a(Q)
+n0, Q_low, F = own.age, own.level, own.levels[0] - own.level
 s = np.array([1, 0.5, 0.25, 0.1])
-pace = s * F / (n0 - own.age_at(Q0 + s * F))
-L = (Q0 - eol_ah) / pace
+pace = s * F / (n0 - own.age_at(Q_low + s * F))
+L = (Q_low - eol_ah) / pace
 print("Cycles left by each line:", L.round())
 
 # %% tags=["hide-input"]
@@ -394,52 +400,55 @@ chapter.figure(
 )
 
 # %% [markdown]
-# If the four agree, the fade is straight. If the recent ones are shorter, it is speeding up.
+# If the four agree, the fade is straight. If those of small $s$ reach the threshold sooner, it has sped up.
 #
 # ### How far to trust a line
 #
-# A cell that lives ten times as long has errors ten times as large. To serve all cells with one rule, we
+# A cell that lives ten times as long tends to have errors ten times as large. To serve all cells with one rule, we
 # measure the cycles left in units of the age, and take logarithms. The mean of the four lines is then
 #
 # $$
 # g = \frac14 \sum_s \ln \frac{L_s}{n_0} .
 # $$ (method-mean-line)
 #
-# If it is right, the whole life is $1 + e^g$ times the age. The logarithm of that, $R = \ln(1 + e^g)$, says how far the
-# line reaches: it is near 0 just before the end, and large for a young cell. A far reach is a gamble, since most cells meet a
+# If it is right, the whole life is $1 + \exp g$ times the age. The logarithm of that, $R = \ln(1 + \exp g)$, is the
+# line's **reach**: it is near 0 just before the end, and large for a young cell. A far reach is a gamble, since many cells meet a
 # {term}`knee <Knee>` on the way. A cell that has hardly faded would be promised thousands of cycles. So we give up a share of the reach:
 #
 # $$
-# \ln \frac{\widehat{\mathrm{RUL}}}{n_0} = g - \kappa \, c \, R .
+# \ln \frac{\widehat{\mathrm{RUL}}}{n_0} = g - \kappa \, \chi \, R .
 # $$ (method-prior)
 #
-# The **caution** $\kappa$ is a constant that we shall learn. The factor $c$ is 0 for a fade that is plainly straight, and rises to 1:
+# The **caution** $\kappa$ is a constant that we shall learn. The factor $\chi$ is near 0 for a fade that is plainly straight, and rises toward 1 with the doubt $d$ about that:
 #
 # $$
-# c = \frac{d^2}{d^2 + 0.15^2}, \qquad d = \operatorname{sd}(\ln L_s) + \frac{0.003}{P + 0.003} .
+# \chi = \frac{d^2}{d^2 + 0.15^2}, \qquad d = \operatorname{sd}(\ln L_s) + \frac{0.003}{P + 0.003} .
 # $$ (method-crooked)
 #
-# The first part of $d$ is the standard deviation among the four lines. In the second, the **progress** $P$ is the share of the way from peak to threshold that
-# the cell has fallen. That part is large when the fall is as small as a tester's scatter, so that agreement means nothing.
+# The first part of $d$ is the standard deviation among the four lines. In the second, the **progress** $P$ is the fall as a share of the **way**, the Ah from
+# peak to threshold. That part is large when the fall is as small as a tester's scatter, so that agreement means nothing.
 #
-# Our made-up cell has $e^g = 3$ and $e^R = 4$. If its fade is straight, it keeps its 300 cycles. If it bends, and $\kappa = 0.7$, it gets
-# $100 \times 3 / 4^{0.7} = 114$. In no case do we allow more than ten times the age.
+# Our made-up cell has $\exp g = 3$ and $\exp R = 4$. If its fade is straight, it keeps nearly all of its 300 cycles. If its four lines have that mean but
+# disagree widely, then $\chi \approx 1$, and with $\kappa = 0.7$ it gets $100 \times 3 / 4^{0.7} = 114$.
+#
+# Two limits serve a cell that has hardly faded. This forecast is never more than ten times the age. And lest a pace be zero, the library takes
+# $\sqrt{p_s^2 + p_\mathrm{min}^2}$ for it, where $p_\mathrm{min}$ would have covered 0.003 of the way by now. B0005 is far from both.
 
 # %%
 from cellbook.methods.life_settings import learnt
 
-settings = learnt()
+settings = learnt()  # the stored constants, listed further down
 g, P = np.log(L / n0).mean(), F / (own.levels[0] - eol_ah)
 d = np.log(L).std() + 0.003 / (P + 0.003)
-c = d**2 / (d**2 + 0.15**2)
-alone = n0 * min(np.exp(g - settings.caution * c * np.log1p(np.exp(g))), 10)
+chi = d**2 / (d**2 + 0.15**2)
+R = np.log(1 + np.exp(g))
+alone = n0 * min(np.exp(g - settings.caution * chi * R), 10)
 assert abs(alone - cellbook.forecast(past, eol_ah).rul) < 1.5
-print(
-    f"{alone:.0f} cycles left by its own fade; it had {b5.end_of_life(eol_ah) - n0:.0f}"
-)
+true = b5.end_of_life(eol_ah) - n0
+print(f"{alone:.0f} cycles left by its own fade; it had {true:.0f}")
 
 # %% [markdown]
-# That is all that `cellbook.forecast` can do without siblings.
+# Without siblings, that is the centre of `cellbook.forecast`. It is too short here: B0005's fade was about to slow down, which its past could not show.
 
 # %% [markdown]
 # (method-process)=
@@ -448,7 +457,7 @@ print(
 # ### Snapshots
 #
 # We know how a sibling's life ended. So we can stop its record at any cycle, forecast as above, and see
-# how wrong that was. Such a moment is a **snapshot**. We take up to twenty across each sibling's life. A snapshot's **target** is
+# how wrong that was. Such a moment is a **snapshot**. We take up to twenty across each sibling's life, and fewer in a large fleet. A snapshot's **target** is
 #
 # $$
 # y = \ln \Bigl( \frac{\mathrm{RUL}}{n_0} + 0.02 \Bigr) .
@@ -456,9 +465,12 @@ print(
 #
 # The 0.02 stops the logarithm from running to minus infinity in the last cycles, where being wrong by half hardly matters. Put the forecast of
 # {eq}`method-prior` in place of the true RUL, and call the result $m$. The **residual** $r = y - m$ is what the siblings have to teach.
+# With no sibling it is simply our error. Its mean size $b_0$ grows with the reach, along a line in $R$ that is among the stored constants.
 #
 # A sibling that was {term}`censored <Censored>`, still alive when its test stopped, has no known RUL. To drop it would be wrong, since the survivors are the
 # long-lived ones. We finish its life with the forecast from its own fade, and remember how much was guessed.
+#
+# In the code, `prior_mean` is $m$ and `prior_error` is $b_0$, and `cycles_left` undoes {eq}`method-target`.
 
 # %%
 from cellbook.features.snapshots import Examples, Snapshots, cycles_left
@@ -470,7 +482,7 @@ then, j = examples.snapshots, examples.sibling  # j: whose snapshot each is
 lasts = Snapshots.of(fleet, eol_ah)  # the siblings at their last cycles
 
 guess = examples.censored * cycles_left(prior_mean(lasts, settings), lasts.age)[j]
-left = examples.lived + guess
+left = examples.lived + guess  # `lived`: from the snapshot to the end on record
 y = np.log(left / then.age + 0.02)
 r = y - prior_mean(then, settings)
 
@@ -482,7 +494,7 @@ chapter.figure(
 )
 
 # %% [markdown]
-# The residuals are not noise. NASA's cells fade more slowly late in life and meet no knee, so they outlive a cautious line, and snapshots at a like stage have like residuals. That is just what a
+# The residuals are not noise. NASA's cells fade more slowly late in life and meet no knee, so they outlive a cautious line, and snapshots at a like stage have like residuals. Like values at like inputs are just what a
 # Gaussian process assumes, and {doc}`wang2022 <wang2022>` derived one.
 #
 # ### When are two snapshots alike?
@@ -493,7 +505,7 @@ chapter.figure(
 # |:--|:--|:--|
 # | age | $n_0$ | Cells of a kind meet their knees at like ages |
 # | way | the Ah from peak to threshold | The cell's size, and so often its batch or its temperature |
-# | fall, margin | $P + 0.02$, and $1 - P + 0.02$ | The stage of life: one input resolves its start, and one its end |
+# | fall, margin | each as a share of the way: $P + 0.02$, and $1 - P + 0.02$ | The stage of life: one input resolves its start, and one its end |
 # | regained | 0.02 plus the mean height above the record low, as a share of the fall | How much the cell recovers in rests |
 # | pace | $p_{1/10}$ | How fast it fades now |
 # | three bends | $p_{1/2}/p_1$, $p_{1/4}/p_{1/2}$ and $p_{1/10}/p_{1/4}$ | Whether the fade has been speeding up: early, midway and lately |
@@ -508,17 +520,18 @@ chapter.figure(
 #
 # ### One snapshot, and then many
 #
-# Suppose that there is one snapshot, with the residual $r$ and a noise of variance $\sigma^2$. By {eq}`wang2022-conditional`, the residual to expect of our cell is
+# Suppose that there is one snapshot, with the residual $r$ and a noise of variance $\sigma^2$. The kernel is 1 between a snapshot and itself, and
+# some number $k$ between this one and our cell. By {eq}`wang2022-conditional`, the residual to expect of our cell is
 #
 # $$
 # \hat r = \frac{k}{1 + \sigma^2} \, r .
 # $$ (method-one)
 #
-# Say that the sibling lived twice as long as its own fade promised, so that $r \approx \ln 2$. If it lies half a length scale from our cell, $k = e^{-0.5} = 0.61$. With little noise,
-# $\hat r = 0.42$, and our forecast grows by the factor $e^{0.42} = 1.5$. A sibling far away changes nothing.
+# Say that the sibling lived twice as long as its own fade promised, so that $r \approx \ln 2$. If it lies half a length scale from our cell, $k = \exp(-0.5) = 0.61$. With little noise,
+# $\hat r = 0.42$, and our forecast grows by the factor $\exp 0.42 = 1.5$. A sibling far away changes nothing.
 #
 # With many snapshots, let $\mathbf{k}$ hold the kernel between the cell and each of them, and let $\mathbf{A}$ be the covariance of their residuals $\mathbf{r}$.
-# Then {eq}`wang2022-posterior` gives the mean and the variance of the cell's target:
+# Then {eq}`wang2022-posterior` gives the mean and the variance of the cell's target, once we add back $m$ and the cell's own noise:
 #
 # $$
 # \mu = m + \mathbf{k}^\top \mathbf{A}^{-1} \mathbf{r}, \qquad v = 1 + \sigma^2 - \mathbf{k}^\top \mathbf{A}^{-1} \mathbf{k} .
@@ -531,7 +544,9 @@ chapter.figure(
 # $$ (method-covariance)
 #
 # where a bracket is 1 if it holds and 0 if not. The last part is for censored siblings. If $G$ cycles were guessed, and the guess is off by a share $\epsilon$, then
-# differentiating {eq}`method-target` shows that $y$ is off by $\epsilon \, G / (\mathrm{RUL} + 0.02 \, n_0)$. With the usual size of $\epsilon$, in the units of the kernel, that is $u$.
+# differentiating {eq}`method-target` shows that $y$ is off by $\epsilon \gamma$, where $\gamma = G / (\mathrm{RUL} + 0.02 \, n_0)$ is the guessed share of the snapshot's cycles left.
+# The guess had no sibling's help, so $\epsilon$ is about the $b_0$ of that sibling's last cycle. But $\mathbf{A}$ is in the kernel's units, in which a
+# variance of 1 stands for a mean error of $S_0$, a stored constant that the next section explains. So $u = \gamma \, b_0 / S_0$.
 # One guess enters all of a sibling's snapshots, so they err together. A record that stops a cycle short of the threshold has $u \approx 0$, and counts as the whole life that it nearly is.
 
 # %%
@@ -539,8 +554,8 @@ from cellbook.methods.life_process import LifeProcess
 
 now = Snapshots.of([own], eol_ah)
 X, x = then.inputs / settings.lengths, now.inputs / settings.lengths
-epsilon = prior_error(lasts, settings)[j] / settings.spread
-u = epsilon * guess / (left + 0.02 * then.age)
+gamma, S0 = guess / (left + 0.02 * then.age), settings.spread
+u = gamma * prior_error(lasts, settings)[j] / S0
 A = np.exp(-cdist(X, X)) + settings.noise**2 * np.eye(len(X))
 A += np.outer(u, u) * (j[:, None] == j)
 k = np.exp(-cdist(x, X))[0]
@@ -553,7 +568,7 @@ print(f"{n0 * (np.exp(mu[0]) - 0.02):.0f} cycles left, by the process")
 # %% [markdown]
 # ### How wide an interval?
 #
-# The variance $v$ says where the process knows less. It does not say by how much, since we gave the kernel a height of 1. We measure that.
+# The variance $v$ says where the process knows less. It does not say how large the errors are, since we gave the kernel a height of 1 without asking the data. We measure that.
 # Hide one sibling, forecast its snapshots from the others by {eq}`method-posterior`, and note each error $e$ with its variance $v$.
 
 
@@ -565,7 +580,7 @@ def left_out(groups):
         hid, seen = groups == group, groups != group
         weights = np.linalg.solve(A[seen][:, seen], A[seen][:, hid])
         e[hid] = r[hid] - weights.T @ r[seen]
-        v[hid] = A[hid, hid] - np.sum(weights * A[seen][:, hid], axis=0)
+        v[hid] = A.diagonal()[hid] - np.sum(weights * A[seen][:, hid], axis=0)
     return e, v
 
 
@@ -573,24 +588,43 @@ e, v = left_out(j)
 assert np.allclose(y - e, process.left_out)
 
 # %% [markdown]
-# From each of up to thirty siblings, take the snapshot that is most like our cell. The mean of their $|e| / \sqrt{v}$ is the fleet's **spread** $S$.
-# A few siblings may agree by chance, so the spread of a typical fleet joins the mean as two more. Our cell's error should then have the mean size
+# From each of up to thirty siblings, the nearest first, take the snapshot $t$ that is most like our cell. The mean of their $|e_t| / \sqrt{v_t}$ is the fleet's **spread** $S$.
+# An error against a guessed life says little, so each has the weight $(1 - \gamma_t)^2$. And a few siblings may agree by chance, so $S_0$, the spread of a typical fleet, counts as two more:
+#
+# $$
+# S = \frac{2 S_0 + \sum_t (1 - \gamma_t)^2 \, |e_t| / \sqrt{v_t}}{2 + \sum_t (1 - \gamma_t)^2} .
+# $$ (method-spread)
+#
+# With its own $v$ from {eq}`method-posterior`, our cell's error should then have the mean size
 #
 # $$
 # b = S \sqrt{v} .
 # $$ (method-width)
 #
-# With no sibling, $b$ is a learnt line in the reach $R$. Two guards keep the interval honest where the siblings have seen little. If the nearest siblings' lives were partly guessed, that share of the
-# error with no sibling is added, as independent errors are: by their squares. And if $v$ is larger for our cell than for any of the thirty, the excess counts at no less than a typical fleet's spread.
-#
-# Large errors are more common than a normal distribution allows, so we use the **logistic** one. It is bell-shaped too, and its quantiles are simple. The
-# target lies below $y_q$ with probability $q$, where
+# With no sibling, $b = b_0$. Two guards widen $b$ where the siblings have seen little. If our cell's $v$ exceeds every $v_t$, no sibling vouches for the excess, so
+# it counts with the larger of $S$ and $S_0$. And as far as the nearest seven lives were guessed, we have no sibling: their mean $\gamma$ times our cell's $b_0$ is added, as independent errors are, by squares.
+
+# %%
+t = [np.argmax(k * (j == each)) for each in np.unique(j)]  # one for each sibling
+weight = (1 - gamma[t]) ** 2
+S = (2 * S0 + weight @ (np.abs(e[t]) / np.sqrt(v[t]))) / (2 + weight.sum())
+
+v_cell = 1 + settings.noise**2 - k @ np.linalg.solve(A, k)
+excess = max(v_cell - v[t].max(), 0)
+guessed = gamma[t].mean() * prior_error(now, settings)[0]
+b = np.sqrt(S**2 * (v_cell - excess) + max(S, S0) ** 2 * excess + guessed**2)
+assert np.allclose(b, process.error(now))
+print(f"S = {S:.2f}, v = {v_cell:.2f}, b = {b:.2f}")
+
+# %% [markdown]
+# To turn $b$ into an interval we need a distribution. Large errors are more common than a normal one allows, so we use the **logistic** one. It is bell-shaped too. A standard
+# logistic variable lies below $\ln(\phi / (1 - \phi))$ with probability $\phi$. Shift and stretch it, and the target lies with that probability below the **quantile**
 #
 # $$
-# y_q = \mu + \frac{b}{2 \ln 2} \, \ln \frac{q}{1 - q} .
+# y_\phi = \mu + \frac{b}{2 \ln 2} \, \ln \frac{\phi}{1 - \phi} .
 # $$ (method-quantile)
 #
-# The divisor $2 \ln 2$ is the mean size of a standard logistic variable:
+# So the 90% interval, from $\phi = 0.05$ to $0.95$, is $\mu \pm 2.12 \, b$. The divisor $2 \ln 2$ is the mean size of the standard variable, which makes ours $b$:
 
 # %%
 from scipy.stats import logistic
@@ -603,11 +637,12 @@ assert np.isclose(logistic.expect(abs), 2 * np.log(2))
 # A process with three siblings can be misled, so we set three plain forecasts beside it.
 #
 # - **Own fade:** {eq}`method-prior` alone. It is best when the siblings differ too much to teach anything.
-# - **Halfway:** the geometric mean of the cell's long line $L_1$ and the cycles that the siblings had left at its capacity. It has nothing to fit, so rests and their jumps do not distract it.
-# - **Nearest siblings:** the median target of the seven most alike, if there are more than seven. Where a fleet has a short-lived and a long-lived group, the process answers between them, and a median takes a side.
+# - **Halfway:** the geometric mean of two guesses. One is $L_1$, the line through the cell's whole fall. The other is the cycles that the siblings had left at its capacity (their geometric mean, in which a life counts as far as it is known). It has nothing to fit, so rests and their jumps do not distract it.
+# - **Nearest siblings:** the median target of the seven siblings most alike, each at its most like snapshot. It is left out unless there are more than seven. Where a fleet has a short-lived and a long-lived group, the process answers between them, and a median takes a side.
 #
-# The test among the siblings gives each of the four a mean error, and we average their targets with the weights of {eq}`method-weights`. The halfway forecast's weight is
-# also multiplied by $e^{-D^2}$, where $D$ is the log of the ratio of its two guesses: two that lie far apart cannot both be good.
+# Hiding one sibling at a time gives each of the four a mean error. It is taken in the logarithm of the whole life, so it is nearly a share of life, and over the snapshots with $P > 0.2$, since earlier ones have little to go on.
+# We average the four targets with the weights of {eq}`method-weights`, which fall as the fourth power of that error. The halfway forecast's weight is
+# also multiplied by $\exp(-D^2)$, where $D$ is the log of the ratio of its two guesses: two that lie far apart cannot both be good.
 
 # %%
 from cellbook.methods.life_opinions import NAMES, Opinions
@@ -627,12 +662,12 @@ chapter.table(said[w > 0], "What each says of B0005 after cycle 80", ".0f")
 # %% [markdown]
 # ### Put it together
 #
-# The weighted mean takes the place of $\mu$ in {eq}`method-quantile`. Undoing {eq}`method-target` turns each quantile into cycles.
+# The weighted mean takes the place of $\mu$ in {eq}`method-quantile`, and $b$ stays that of the process. Undoing {eq}`method-target` turns each quantile into cycles.
 
 # %%
-q, b = np.array([0.05, 0.5, 0.95]), process.error(now)
-y_q = w @ targets + b / (2 * np.log(2)) * np.log(q / (1 - q))
-ours = n0 * np.maximum(np.exp(y_q) - 0.02, 0)
+phi = np.array([0.05, 0.5, 0.95])
+y_phi = w @ targets + b / (2 * np.log(2)) * np.log(phi / (1 - phi))
+ours = n0 * np.maximum(np.exp(y_phi) - 0.02, 0)
 
 f = cellbook.forecast(past, eol_ah, fleet=siblings)
 low, high = f.interval(0.9)
@@ -652,8 +687,12 @@ chapter.slider(
 )
 
 # %% [markdown]
-# The library adds three things. The cycles left never exceed ten times the cell's age or twice the longest sibling's life, whichever is more. Of more than 200 siblings, it takes
-# the 50 most alike. And if the cell shares indicators with its siblings, it uses them, as the {doc}`next chapter <early_life>` shows.
+# The library adds a few rules.
+#
+# - The median forecast never exceeds ten times the cell's age or twice the longest sibling's life, whichever is more. The interval may.
+# - A fleet is not used if no sibling has grown older than the cell or fallen lower. Of more than 200 siblings, the 50 whose fade is most alike are used.
+# - A cell that shows no fade yet is given a life of at least half the shortest sibling's.
+# - If eight siblings or more share {term}`indicators <Indicator>` with the cell, those may correct the forecast, as the {doc}`next chapter <early_life>` shows.
 #
 # ### Break it: hide too little
 #
@@ -677,14 +716,14 @@ chapter.glue("hid_sibling", np.abs(e).mean(), ".2f")
 chapter.glue("hid_snapshot", np.abs(e_snapshot).mean(), ".2f")
 
 # %% [markdown]
-# The mean error falls from {glue:text}`hid_sibling` to {glue:text}`hid_snapshot`, and the forecast is no better at all. The hidden snapshot's neighbours in the same life
+# The mean error falls from {glue:text}`hid_sibling` to {glue:text}`hid_snapshot`. But only the test has changed: the process would give a new cell the same forecast, and we would trust it too much. The hidden snapshot's neighbours in the same life
 # have given its end away. A new cell has no such neighbours. Scores from cycles that were split at random flatter a method in just this way.
 #
 # ### Break it: ask too early
 #
 # ```{admonition} Guess first
 # :class: tip
-# A made-up cell has kept its 2 Ah for sixty cycles, apart from the tester's scatter. Its line never reaches the threshold. What should the forecast say?
+# A made-up cell has kept its 2 Ah for sixty cycles, apart from the tester's scatter. A line through it may never reach the threshold. What should the forecast say?
 # ```
 
 # %%
@@ -694,22 +733,23 @@ print(blind.rul, "cycles, 90% interval", blind.interval(0.9))
 print(blind.note)
 
 # %% [markdown]
-# It should say that it does not know. The interval is vast, and `note` gives the reason, which the health report repeats. The note appears until the cell has fallen
-# 3% of the way to the threshold, and three times its scatter.
+# It should say that it does not know. The interval is vast, and `note` gives the reason, which the health report repeats. Unless indicators are used, the note appears until the fall exceeds
+# both 3% of the way to the threshold and three times the scatter between cycles.
 
 # %% [markdown]
 # (method-constants)=
 # ## Where the constants come from
 #
-# The caution, the length scales and the noise are learnt once, from five public fleets: the NASA and CALCE cells, and those of Tongji University, of Xi'an Jiaotong University and of
-# Severson's training set. Each fleet is cut at several thresholds, and split into groups of 24 and of 4 cells. An optimiser then lowers the error, as a share of life, with which each cell is forecast from the rest
-# of its group and from none. The three constants of the width are means of the errors that remain. This command does it again, in about a minute:
+# The caution, the length scales and the noise are learnt once, from five public fleets: the NASA and CALCE cells, those of Tongji University and of Xi'an Jiaotong University, and
+# the training set of the {doc}`next chapter <early_life>`. Each fleet is given several thresholds in turn, and the cells that reach one are split into groups of 4, and in a large fleet also of 24. An optimiser then lowers the error, as a share of life, with which each cell is forecast, by the process on the rest
+# of its group and by its own fade. The errors that remain give the width: $S_0$ is their mean $|e| / \sqrt{v}$, and $b_0$ a least-squares line through their sizes with no sibling. This command does it again, in about a minute:
 #
 # ```text
 # python -m cellbook.evaluation.learning
 # ```
 #
-# It also learns them five more times, each without one fleet. The {doc}`fair test <benchmark>` scores every fleet with the constants that never saw it.
+# It also learns them five more times, each without one fleet. The {doc}`fair test <benchmark>` scores each of the five with the constants that were learnt without it.
+# That is not quite blind, since the values from which the optimiser starts were chosen with all five in sight.
 
 # %% tags=["hide-input"]
 from cellbook.evaluation.learning import SOURCES
@@ -723,8 +763,8 @@ def listed(each):
         "Caution κ": each.caution,
         **{f"Length scale of {name}": length for name, length in lengths},
         "Noise σ": each.noise,
-        "Spread S of a typical fleet": each.spread,
-        "Error b with no sibling, at R = 0": each.alone,
+        "Spread S₀ of a typical fleet": each.spread,
+        "Error b₀ with no sibling, at R = 0": each.alone,
         "Growth of that error with R": each.reach,
     }
 
@@ -739,7 +779,7 @@ constants = pd.DataFrame(columns).loc[list(others)].rename_axis("Constant")
 chapter.table(constants, "The learnt constants, as the library stores them", ".3g")
 
 # %% [markdown]
-# A short length scale marks an input in which small changes matter. The search is drawn back toward its round starting values, because five fleets cannot settle nine
+# A short length scale marks an input in which small changes matter. The optimiser is drawn back toward its round starting values, because five fleets cannot settle nine
 # length scales; that is part of why the columns agree. The other numbers of this chapter, such as the 0.02 and the seven siblings, are not learnt. Each stands in the library
 # under a name, with its reason.
 
@@ -875,6 +915,7 @@ assert np.isnan(window_ah(*made_up, 3.5, 4.1)), (
 assert np.isnan(window_ah(*made_up, 3.7, 4.3)), (
     "This charge ended inside the window."
 )
+assert np.isclose(window_ah(*made_up, 3.6, 4.2), 1.5), "This one just spans it."
 
 # %% [markdown]
 # ```{solution-end}
@@ -882,18 +923,18 @@ assert np.isnan(window_ah(*made_up, 3.7, 4.3)), (
 #
 # ```{exercise} Pencil: a straight fade
 # :label: method-straight
-# A cell fades as $Q_n = Q_1 - k(n - 1)$. Show that {eq}`method-pace` gives the same pace for every $s$.
+# A cell fades as $Q_n = Q_1 - \delta \, (n - 1)$. Show that {eq}`method-pace` gives the same pace for every $s$.
 # ```
 #
 # ```{solution-start} method-straight
 # :class: dropdown
 # ```
-# The age is $a(Q) = 1 + (Q_1 - Q)/k$, so the denominator is $sF/k$, and $p_s = k$.
+# The age is $a(Q) = 1 + (Q_1 - Q)/\delta$, and $n_0 = a(Q_\mathrm{low})$. So the denominator is $sF/\delta$, and $p_s = \delta$.
 
 # %%
 import sympy as sp
 
-first, level, slope, share = sp.symbols("Q_1 Q_0 k s")
+first, level, slope, share = sp.symbols("Q_1 Q_low delta s")
 fall = share * (first - level)
 sp.simplify(fall / ((first - level) / slope - (first - level - fall) / slope))
 
@@ -903,20 +944,20 @@ sp.simplify(fall / ((first - level) / slope - (first - level - fall) / slope))
 #
 # ```{exercise} Pencil: why halfway?
 # :label: method-halfway
-# Two unbiased guesses have independent errors of variance $u$ and $v$. Which weighted mean has the least
+# Two unbiased guesses have independent errors of variance $v_1$ and $v_2$. Which weighted mean has the least
 # variance? When is it the plain mean?
 # ```
 #
 # ```{solution-start} method-halfway
 # :class: dropdown
 # ```
-# Minimise $w^2 u + (1 - w)^2 v$. The weights are equal when the guesses are equally good, and the variance
+# Minimise $w^2 v_1 + (1 - w)^2 v_2$ over the first guess's weight $w$. The weights are equal when the guesses are equally good, and the variance
 # is then halved.
 
 # %%
 import sympy as sp
 
-weight, one, other = sp.symbols("w u v", positive=True)
+weight, one, other = sp.symbols("w v_1 v_2", positive=True)
 variance = weight**2 * one + (1 - weight) ** 2 * other
 sp.solve(variance.diff(weight), weight)[0]
 
@@ -933,7 +974,7 @@ sp.solve(variance.diff(weight), weight)[0]
 # ```{solution-start} method-warranty
 # :class: dropdown
 # ```
-# Turn the cycles into a target by {eq}`method-target`, and solve {eq}`method-quantile` for $q$.
+# Turn the cycles into a target by {eq}`method-target`, and solve {eq}`method-quantile` for $\phi$.
 
 
 # %% tags=["answer"]
@@ -946,9 +987,10 @@ def risk(mu, b, age, cycles):
 # %% tags=["check"]
 assert np.isclose(risk(0.0, 0.3, 100, 98), 0.5), "Remember the age, and the 0.02."
 assert np.isclose(risk(0.0, np.log(2), 100, 198), 0.8), "b is not the scale itself."
+assert np.isclose(risk(np.log(2), np.log(2), 50, 49), 0.2), "Subtract mu."
 
 # %%
-chance = risk(w @ targets, b[0], n0, 40)
+chance = risk(w @ targets, b, n0, 40)
 print(f"B0005 after cycle 80: {chance:.0%} within 40 cycles")
 
 # %% [markdown]

@@ -20,10 +20,8 @@ def plateau(curves: Mapping[int, tuple[Array, Array]], window_volt: Array) -> Fi
         left.plot(ah, volt, label=f"Cycle {cycle}")
         density = np.diff(np.interp(_EDGES_VOLT, volt, ah)) / np.diff(_EDGES_VOLT)
         right.plot(middles, density)
-        right.fill_between(middles, density, alpha=0.1)
     left.axhspan(*window_volt, color=GREY, alpha=0.15, lw=0, label="The window")
-    for edge in window_volt:
-        right.axvline(edge, color=GREY, ls="--", lw=1)
+    right.axvspan(*window_volt, color=GREY, alpha=0.15, lw=0)
     left.set(title="The plateau", xlabel="Charge taken in (Ah)", ylabel="Voltage (V)")
     left.set_ylim(bottom=_EDGES_VOLT[0])
     right.set(title="The same, as a hill", xlabel="Voltage (V)", ylabel="Charge per volt (Ah/V)")

@@ -83,9 +83,9 @@ def surprise(
     for sibling in siblings:
         left.plot(*sound_capacities(sibling), color=GREY, lw=0.5)
     left.plot(*sound_capacities(cell), color=INK)
-    left.axhline(eol_ah, color=INK, ls="--", lw=1)
-    left.set(xlabel="Cycle", ylabel="Capacity (Ah)")
+    left.axhline(eol_ah, color=INK, ls="--", lw=1, label="Threshold")
+    left.set(title="The cell, and its siblings in grey", xlabel="Cycle", ylabel="Capacity (Ah)")
     track(right, forecasts, cell.end_of_life(eol_ah) or len(cell.ages))
-    right.set_ylim(0, 1.15 * forecasts["high"].max())
+    right.set(title="Its forecasts", ylim=(0, 1.15 * forecasts["high"].max()))
     legend_below(figure)
     return figure
