@@ -50,6 +50,13 @@ class Record(NamedTuple):
     least: int  # how many of them a forecast needs
 
 
+class Life(NamedTuple):
+    """What a threshold makes of a record."""
+
+    end: float | None  # as in `Fade.end`
+    counts: range  # of unflagged cycles, after which the cell was alive and had a future on record
+
+
 _NO_RECORD = Record(np.empty(0, dtype=int), np.empty(0), np.empty(0), np.empty(0), LEAST_CYCLES)
 
 
@@ -79,6 +86,7 @@ class Fade:
     regained: float = 0.0
     record: Record = field(default=_NO_RECORD, repr=False, compare=False)
     _states: dict[int, State] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _lives: dict[float, Life] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(cls, cell: Cell) -> "Fade":
@@ -121,6 +129,24 @@ class Fade:
 
         A cell that starts below the threshold and rises through it has not ended there.
         """
+        return self.life(eol_ah).end
+
+    def life(self, eol_ah: float) -> Life:
+        """Its life down to a threshold. The last one is kept, since every forecast asks for it."""
+        if (life := self._lives.get(eol_ah)) is None:
+            end = self._crossing(eol_ah)
+            self._lives.clear()
+            life = self._lives[eol_ah] = Life(end, self._living_counts(eol_ah, end))
+        return life
+
+    def _living_counts(self, eol_ah: float, end: float | None) -> range:
+        ages, above = self.record.ages, (self.record.capacities > eol_ah).nonzero()[0]
+        if not len(above) or (ages[-1] if end is None else end) <= 0:
+            return range(0)
+        last = len(ages) - 1 if end is None else ages.searchsorted(end, side="right")
+        return range(max(self.record.least, above[0] + 1), last + 1)
+
+    def _crossing(self, eol_ah: float) -> float | None:
         ages, q = self.record.ages, self.record.capacities
         below = q < eol_ah
         crossings = (below[1:] > below[:-1]).nonzero()[0]

@@ -96,16 +96,7 @@ def count_at(fade: Fade, age: float | Array) -> NDArray[np.int_]:
 
 def living_counts(fade: Fade, eol_ah: float) -> range:
     """After how many unflagged cycles a sibling could be forecast, with a future on record."""
-    return _living_counts(fade, eol_ah, fade.end(eol_ah))
-
-
-def _living_counts(fade: Fade, eol_ah: float, end: float | None) -> range:
-    record = fade.record
-    above = (record.capacities > eol_ah).nonzero()[0]
-    if not len(above) or (record.ages[-1] if end is None else end) <= 0:
-        return range(0)
-    last = len(record.ages) - 1 if end is None else int(count_at(fade, end))
-    return range(max(record.least, above[0] + 1), last + 1)
+    return fade.life(eol_ah).counts
 
 
 def _spread(fade: Fade, possible: range, span: float, most: int, turn: int) -> list[int]:
@@ -144,7 +135,7 @@ class Examples:
         spans = np.array([end or f.record.ages[-1] for f, end in zip(fleet, ends, strict=True)])
         order = np.lexsort(([fade.levels[0] for fade in fleet], spans))
         counts = [
-            _spread(fleet[j], _living_counts(fleet[j], eol_ah, ends[j]), spans[j], each, turn)
+            _spread(fleet[j], living_counts(fleet[j], eol_ah), spans[j], each, turn)
             for turn, j in enumerate(order)
         ]
         sibling = order.repeat([len(own) for own in counts])
