@@ -510,7 +510,7 @@ chapter.table(table.rename_axis(["Method", "Reason"]), "Not applicable")
 #
 # | Condition | Siblings | Starting cycles |
 # |:--|:--|:--|
-# | All | All the others, or 100 if there are more | {glue:text}`fleet_origins`, from 40% of life to its end |
+# | All | All the others | {glue:text}`fleet_origins`, from 40% of life to its end |
 # | Three | Three, drawn at random, and the same for every method | The same |
 # | None | None | The same |
 # | Early | As for *all* | At 10, 20 and 30% of life |

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellbook.data.cell import Cell, capacities_and_flags
 
-MOST_SIBLINGS = 100  # in a larger fleet, the cells that follow a test cell in the list
+MOST_SIBLINGS = 125  # holds any known fleet; in a larger one, those that follow a cell in the list
 SEED = 0  # of the draw of a few siblings
 SAME = 1e-4  # relative; two cells never agree this well throughout, and a rounded copy does
 
