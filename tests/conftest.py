@@ -68,9 +68,12 @@ def pytest_runtest_makereport():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    """Keep the tests out of the user's own cache."""
-    os.environ["CELLBOOK_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+def private_cache(request, tmp_path_factory):
+    """Keep the tests out of the user's own cache. Workers share one, and so parse a cell once."""
+    folder = tmp_path_factory.getbasetemp()
+    if hasattr(request.config, "workerinput"):
+        folder = folder.parent  # this run's, which holds a folder for each worker
+    os.environ["CELLBOOK_CACHE"] = str(folder / "cache")
 
 
 @pytest.fixture

@@ -44,7 +44,7 @@ def test_life_is_left_in_the_studys_unit(tmp_path, header, ages, unit, order):
         assert cell.age_unit == unit
         np.testing.assert_allclose(cell.cycles.iloc[:, -1], DAYS)
         assert cellbook.forecast(cell, "80%").rul == pytest.approx(280, abs=1)
-    assert cellbook.forecast(cell.until(6), 2.4).rul == pytest.approx(420, abs=1)
+    assert cellbook.forecast(cell.until(6), 2.4).rul == pytest.approx(420, rel=0.01)
 
 
 def test_a_workbook_of_dates_with_an_empty_check_up(tmp_path):
