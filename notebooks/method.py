@@ -21,7 +21,7 @@
 # ```{admonition} Chosen in hindsight
 # :class: warning
 # No fit on this page sees the cycles that it is tested on. But we settled the *form* of both methods, and the constants that are not learnt,
-# while looking at their errors on the cells of the {doc}`fair test <benchmark>`, except for the two test sets of the {doc}`next chapter <early_life>`, which tells how those were used. So the scores flatter the methods.
+# while looking at their errors on the cells of the {doc}`fair test <benchmark>`. (The {doc}`next chapter <early_life>` tells how its two test sets were used.) So the scores flatter the methods.
 # One part, the "halfway" forecast, was kept because it does well on NASA's cells. And B0005, our example, is among the cells from which
 # the forecast's {ref}`stored constants <method-constants>` were learnt, so it shows the steps and proves nothing.
 # Nothing in them names a data set: the test that counts is {doc}`your own cell <own_cell>`.

@@ -193,12 +193,7 @@ class Chapter:
 
     def table(self, frame: pd.DataFrame, caption: str, spec: str = ".4g") -> None:
         """Show a table, with its index as the first column."""
-        frame = frame.reset_index()
-        rows = (
-            [markup.text(markup.number(value, spec)) for value in row]
-            for row in frame.itertuples(index=False)
-        )
-        table = markup.table([markup.text(name) for name in frame.columns], rows)
+        table = markup.frame_table(frame, spec)
         display({"text/markdown": self._heading(caption) + table}, raw=True)
 
     def printed(self, source: str, cell: str, quantity: str) -> float:

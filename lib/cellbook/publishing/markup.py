@@ -3,9 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cellbook.evaluation.claims import Row
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LEAST_DIGITS = 2  # significant ones, of a measured value
 GLUE = re.compile(r"\{glue:text\}`([^`]+)`")  # where prose calls for a value of the run
@@ -35,6 +38,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """A table from cells that are Markdown already."""
     lines = [header, [":--"] * len(header), *rows]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def frame_table(frame: "pd.DataFrame", spec: str) -> str:
+    """A table of results, with its index as the first column and its numbers in this format."""
+    frame = frame.reset_index()
+    rows = ([text(number(value, spec)) for value in row] for row in frame.itertuples(index=False))
+    return table([text(name) for name in frame.columns], rows)
 
 
 def claims_table(claims: Iterable[Row], sources: bool = False) -> str:

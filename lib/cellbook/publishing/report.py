@@ -77,12 +77,7 @@ class _Sheet:
         self._parts.append(standalone.picture(image, caption, alt))
 
     def table(self, frame: pd.DataFrame, caption: str, spec: str = ".4g") -> None:
-        frame = frame.reset_index()
-        rows = (
-            [markup.text(markup.number(value, spec)) for value in row]
-            for row in frame.itertuples(index=False)
-        )
-        table = markup.table([markup.text(name) for name in frame.columns], rows)
+        table = markup.frame_table(frame, spec)
         self.say(f"**{markup.text(caption)}**\n\n{table}")
 
     def finish(self) -> None:
