@@ -8,6 +8,7 @@ import cellbook
 from cellbook import Cell, InputError
 from cellbook.data.simulate import simulated_fleet
 from cellbook.methods.life import LifeModel
+from cellbook.methods.vote import Vote
 from cellbook.models.neighbours import Mixture
 
 
@@ -24,24 +25,26 @@ def test_a_straight_fade_is_extended_exactly():
     np.testing.assert_allclose(curve, cell.cycles["discharge_capacity_ah"][80:180], atol=1e-3)
 
 
-def test_a_fleet_teaches_the_knee_and_its_intervals_cover():
+@pytest.mark.parametrize("method", [LifeModel, Vote])
+def test_a_fleet_teaches_the_knee_and_its_intervals_cover(method):
     cells = simulated_fleet(90, seed=1)
-    model, errors, covered = LifeModel().fit(cells[:40], 1.5), [], []
+    model, lone, errors, covered = method().fit(cells[:40], 1.5), method().fit([], 1.5), [], []
     for cell in cells[40:]:
         end = cell.end_of_life(1.5)
         past = cell.until(end // 2)
         f, true = model.predict(past), end - end // 2
-        errors.append([abs(each.rul - true) / end for each in (f, cellbook.forecast(past, 1.5))])
+        errors.append([abs(each.rul - true) / end for each in (f, lone.predict(past))])
         covered.append(f.interval()[0] <= true <= f.interval()[1])
     with_fleet, alone = np.mean(errors, axis=0)
     assert with_fleet < 0.15 and with_fleet < alone / 2
     assert 0.8 <= np.mean(covered) <= 0.99
 
 
-def test_fewer_siblings_give_a_wider_interval():
+@pytest.mark.parametrize("method", [LifeModel, Vote])
+def test_fewer_siblings_give_a_wider_interval(method):
     fleet = [line(rate) for rate in np.random.default_rng(0).normal(0.003, 1e-4, 30)]
     past = line(0.003).until(80)
-    widths = [np.ptp(cellbook.forecast(past, 1.5, fleet[:n]).interval()) for n in (3, 30)]
+    widths = [np.ptp(method().fit(fleet[:n], 1.5).predict(past).interval()) for n in (3, 30)]
     assert widths[0] > 2 * widths[1]
 
 

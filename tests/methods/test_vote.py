@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellbook import Cell
-from cellbook.data.simulate import simulated_fleet
 from cellbook.methods.vote import Vote
 
 
@@ -19,26 +18,6 @@ def vote(past, fleet=(), eol_ah=1.5):
 def test_a_straight_fade_is_extended_exactly_and_an_ended_life_has_nothing_left():
     assert vote(line(0.003, 80)).rul == line(0.003).end_of_life(1.5) - 80
     assert vote(line(0.003)).interval() == (0, 0)
-
-
-def test_a_fleet_teaches_the_knee_and_its_intervals_cover():
-    cells = simulated_fleet(90, seed=1)
-    model, errors, covered = Vote().fit(cells[:40], 1.5), [], []
-    for cell in cells[40:]:
-        end = cell.end_of_life(1.5)
-        past = cell.until(end // 2)
-        f, true = model.predict(past), end - end // 2
-        errors.append([abs(each.rul - true) / end for each in (f, vote(past))])
-        covered.append(f.interval()[0] <= true <= f.interval()[1])
-    with_fleet, alone = np.mean(errors, axis=0)
-    assert with_fleet < 0.15 and with_fleet < alone / 2
-    assert 0.8 <= np.mean(covered) <= 0.99
-
-
-def test_fewer_siblings_give_a_wider_interval():
-    fleet = [line(rate) for rate in np.random.default_rng(0).normal(0.003, 1e-4, 30)]
-    widths = [np.ptp(vote(line(0.003, 80), fleet[:n]).interval()) for n in (3, 30)]
-    assert widths[0] > 2 * widths[1]
 
 
 def test_censored_siblings_count_and_do_not_pass_for_dead():

@@ -13,8 +13,8 @@ import pandas as pd
 from cellbook.data.cautions import cautions
 from cellbook.data.cell import Cell, check_reference, full_capacity, study_of
 from cellbook.errors import InputError, NotApplicable
+from cellbook.evaluation.conditions import SAME_RECORD
 from cellbook.evaluation.diagnostics import Diagnostics
-from cellbook.evaluation.fleet import SAME_RECORD
 from cellbook.evaluation.prognostics import backtest, comparable, life_scores, origins
 from cellbook.features.indicators import indicators
 from cellbook.methods.any_cell import END_OF_LIFE, Trial

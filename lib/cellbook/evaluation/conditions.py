@@ -9,7 +9,7 @@ from cellbook.data.cell import Cell, capacities_and_flags
 
 MOST_SIBLINGS = 125  # holds any known fleet; in a larger one, those that follow a cell in the list
 SEED = 0  # of the draw of a few siblings
-SAME = 1e-4  # relative; two cells never agree this well throughout, and a rounded copy does
+SAME_RECORD = 1e-4  # capacities that all agree to this share are one cell's, perhaps rounded
 
 # The book's cells and their thresholds in Ah. B0007 never falls to 1.4 Ah.
 DATASETS = {
@@ -64,10 +64,12 @@ def copies(cells: Sequence[Cell]) -> list[set[int]]:
     firsts = np.array([q[0] if len(q) else np.nan for q in capacities])
     found: list[set[int]] = [set() for _ in cells]
     for k, own in enumerate(capacities):
-        for j in np.flatnonzero(~(np.abs(firsts[:k] - firsts[k]) > SAME * firsts[k])).tolist():
+        for j in np.flatnonzero(
+            ~(np.abs(firsts[:k] - firsts[k]) > SAME_RECORD * firsts[k])
+        ).tolist():
             a, b = own[: len(capacities[j])], capacities[j][: len(own)]
             known = np.isfinite(a) & np.isfinite(b)
-            if known.sum() > 1 and np.allclose(a[known], b[known], rtol=SAME, atol=0):
+            if known.sum() > 1 and np.allclose(a[known], b[known], rtol=SAME_RECORD, atol=0):
                 found[k].add(j)
                 found[j].add(k)
     return found

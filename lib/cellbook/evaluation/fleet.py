@@ -10,6 +10,7 @@ from cellbook.data.cautions import cautions
 from cellbook.data.cell import Cell, capacities_and_flags, check_reference, full_capacity
 from cellbook.data.salvage import Problems
 from cellbook.errors import InputError
+from cellbook.evaluation.conditions import SAME_RECORD
 from cellbook.evaluation.diagnostics import Diagnostics
 from cellbook.evaluation.outliers import standing_apart
 from cellbook.features.fade import sound_capacities
@@ -17,7 +18,6 @@ from cellbook.methods.any_cell import END_OF_LIFE
 from cellbook.methods.life import LifeModel, check_enough, check_threshold, threshold_from
 
 FORMAT = 1
-SAME_RECORD = 1e-4  # capacities that all agree to this share are one cell's, perhaps rounded
 
 Row = dict[str, Any]
 
